@@ -1,0 +1,1 @@
+"""Design sparse antenna arrays."""

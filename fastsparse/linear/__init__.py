@@ -1,0 +1,1 @@
+"""Start methods for linear arrays."""

@@ -1,0 +1,1 @@
+"""Refinement: move the elements, and remove them while the spec holds."""
