@@ -1,0 +1,115 @@
+"""Low-rank, warm-started ADMM.
+
+Each step is a Peaceman-Rachford reflection between the separable part (the l1 norm and the limits)
+and the graph z = M x, pulled towards an anchor (Halpern's iteration). The anchor moves whenever the
+residual has fallen enough, and the penalties on x and on z are then matched to how far the primal
+and dual parts have travelled. Neither needs a new factorisation.
+"""
+
+import numpy as np
+
+from fastsparse._types import Array, Tick, no_tick
+from fastsparse.kernels import admm as kernels
+from fastsparse.solvers.graph import Graph
+from fastsparse.solvers.problem import Solution, Status
+from fastsparse.solvers.stack import Stack
+
+_DOMAINS = {"nonnegative": kernels.NONNEGATIVE, "real": kernels.REAL, "complex": kernels.COMPLEX}
+_CHECK_EVERY = 50
+RATIO = 1.0
+ADAPT = 0.5
+SPAN = 100.0
+
+
+class Admm:
+    """Stops on a certificate: a duality gap and a violation within `tol`, or a proof of infeasibility."""
+
+    def __init__(self, stack: Stack, tol: float, max_iter: int, tick: Tick = no_tick) -> None:
+        self.size, self.tol, self.max_iter = stack.size, tol, max_iter
+        self._stack, self._graph = stack, Graph(stack, tick)
+        self._reset()
+
+    def _reset(self) -> None:
+        stack = self._stack
+        self._primal, self._dual = np.zeros(stack.n + stack.m), np.zeros(stack.n + stack.m)
+        self._rho, self._ratio = 1 / stack.unit, RATIO / self._graph.mean_power
+
+    def _penalties(self) -> Array:
+        return np.repeat([self._rho, self._rho * self._ratio], [self._stack.n, self._stack.m])
+
+    def solve(self, g: Array | None = None, tick: Tick = no_tick) -> Solution:
+        """Minimise ``sum(g |x|)``, starting from the last answer."""
+        stack, n = self._stack, self._stack.n
+        given = stack.weights(g)
+        # Scaled by its mean over the last answer, g suits the multipliers and penalties left by it.
+        last = np.abs(stack.unpack(self._primal[:n]))
+        g = given / np.average(given, weights=last if last.any() else None)
+        status: Status = "not converged"
+        done = age = 0
+        while done < self.max_iter and status == "not converged":
+            tick()
+            if age == 0:
+                penalties = self._penalties()
+                anchor = self._primal + self._dual / penalties
+                state, start = anchor.copy(), (self._primal, self._dual)
+                first = previous = np.sqrt(penalties @ self._steps(anchor.copy(), anchor, g, 0, 1, tick) ** 2)
+            count = min(_CHECK_EVERY, self.max_iter - done)
+            move = self._steps(state, anchor, g, age, count, tick)
+            done, age = done + count, age + count
+            reached = state + move
+            self._primal = self._prox(reached, g / self._rho, np.empty_like(state))
+            self._dual = penalties * (reached - self._primal)
+            status = self._judge(g, move[n:])
+            residual = np.sqrt(penalties @ move**2)
+            if residual < 0.2 * first or previous < residual < 0.6 * first or age > 0.2 * done:
+                self._rebalance(self._primal - start[0], self._dual - start[1])
+                age = 0
+            previous = residual
+        solution = stack.solution(self._primal[:n], given, status, done)
+        if status == "infeasible":
+            self._reset()
+        return solution
+
+    def _prox(self, state: Array, threshold: Array, out: Array) -> Array:
+        s = self._stack
+        kernels.prox(
+            state, out, _DOMAINS[s.domain], threshold, s.max_norm, s.lower, s.upper, s.centre, s.radius, s.epsilon
+        )
+        return out
+
+    def _steps(self, state: Array, anchor: Array, g: Array, age: int, count: int, tick: Tick) -> Array:
+        """Advance `state` by ``count - 1`` steps in place, and return the plain ADMM move from there."""
+        threshold, near, move = g / self._rho, np.empty_like(state), np.empty_like(state)
+        for k in range(count):
+            self._prox(state, threshold, near)
+            np.subtract(2 * near, state, out=move)
+            self._graph.project(move, self._ratio, tick)
+            move -= near
+            if k < count - 1:
+                state += 2 * move
+                state += (anchor - state) / (age + k + 2)
+        return move
+
+    def _judge(self, g: Array, drift: Array) -> Status:
+        stack = self._stack
+        x, y = self._primal[: stack.n], self._dual[stack.n :]
+        if stack.violation(x) > self.tol:
+            return "infeasible" if stack.refutes(drift) or stack.refutes(y) else "not converged"
+        value, pull = stack.dual(y)
+        bound = max(value, 0) / max(np.max(pull / g), 1e-300)
+        if stack.max_norm < np.inf:
+            bound = max(bound, value - stack.max_norm * np.linalg.norm(np.maximum(pull - g, 0)))
+        objective = g @ np.abs(stack.unpack(x))
+        return "solved" if objective - bound <= self.tol * objective else "not converged"
+
+    def _rebalance(self, primal: Array, dual: Array) -> None:
+        n = self._stack.n
+        travel = np.array([np.linalg.norm(v) for v in (primal[:n], dual[:n], primal[n:], dual[n:])])
+        if travel.min() < 1e-14 * travel.max() or not travel.any():
+            return
+        rho_x, rho_z = self._rho, self._rho * self._ratio
+        rho_x *= np.clip(travel[1] / travel[0] / rho_x, 0.01, 100) ** ADAPT
+        rho_z *= np.clip(travel[3] / travel[2] / rho_z, 0.01, 100) ** ADAPT
+        usual = RATIO / self._graph.mean_power
+        self._rho = float(np.clip(rho_x, 1e-6 / self._stack.unit, 1e8 / self._stack.unit))
+        self._ratio = float(np.clip(rho_z / rho_x, usual / SPAN, usual * SPAN))
