@@ -28,6 +28,11 @@ def check_jobs(n_jobs: int | None) -> None:
         raise InputError(f"n_jobs is {n_jobs!r}: give a positive integer, or None or -1 for all cores.")
 
 
+def paying(cost: float, n_jobs: int | None) -> int | None:
+    """Return `n_jobs`, or 1 if work of this cost is too little to share."""
+    return n_jobs if cost >= 2 * _THREAD_COST else 1
+
+
 def slices(count: int, cost: float, multiple: int = 1) -> list[slice]:
     """Cut `count` items of the given total cost into runs whose lengths are a multiple of `multiple`."""
     if cost < 2 * _THREAD_COST:

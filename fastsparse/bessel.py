@@ -12,7 +12,8 @@ from fastsparse._types import Array
 from fastsparse.kernels.bessel import low_order
 from fastsparse.kernels.bessel_high import TAYLOR_TERMS, debye, march, patch
 
-_VALUE_COST = 2.5  # nanoseconds
+_VALUE_COST = 2.0  # nanoseconds
+_SHORT_ROW = 100  # shorter rows are joined, to keep the vector lanes full
 _ONE = np.ones(1)
 
 
@@ -41,11 +42,14 @@ def ring_matrix(radii: ArrayLike, w: ArrayLike, *, n_jobs: int | None = None) ->
     points, scales = vector("radii", radii), 2 * np.pi * vector("w", w)
     check_jobs(n_jobs)
     out = np.empty((len(scales), len(points)))
-    spread(
-        lambda rows: low_order(0, scales[rows], points, out[rows]),
-        slices(len(scales), _VALUE_COST * out.size),
-        n_jobs,
-    )
+
+    def fill(rows: slice) -> None:
+        if len(points) < _SHORT_ROW:
+            low_order(0, _ONE, np.outer(scales[rows], points).ravel(), out[rows].reshape(1, -1))
+        else:
+            low_order(0, scales[rows], points, out[rows])
+
+    spread(fill, slices(len(scales), _VALUE_COST * out.size), n_jobs)
     return out
 
 
@@ -63,7 +67,7 @@ def jn(order: int, x: ArrayLike) -> Array:
     """Return J_order(x) for an integer order and finite x of any shape.
 
     The error is below 1e-12 for orders up to 7000 and |x| up to 13000. It is absolute: far below the
-    turning point, values under 1e-17 come back as 0.
+    turning point, values under 1e-17 may come back as 0.
     """
     x = plain(x)
     out = np.empty(x.shape)
