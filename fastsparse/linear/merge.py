@@ -1,0 +1,68 @@
+"""Turn candidate positions on a line into a legal layout: merge neighbours, then keep the spacing."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import isotonic_regression
+
+from fastsparse._types import Array
+from fastsparse.errors import InputError
+
+
+def free_spans(length: float, keep_out: ArrayLike, min_spacing: float) -> Array:
+    """The spans ``[low, high]`` in which elements may lie, at least `min_spacing` from one another."""
+    spans, low = [], -length / 2
+    for start, stop in sorted(np.reshape(keep_out, (-1, 2)).tolist()):
+        if low <= min(start, length / 2):
+            spans.append([low, min(start, length / 2)])
+        low = max(low, stop)
+    if low <= length / 2:
+        spans.append([low, length / 2])
+    if not spans:
+        raise InputError("keep_out covers the whole aperture; narrow the zones or raise length.")
+    free = np.array(spans)
+    # Widening a zone to the spacing lets each span be filled without regard to the next.
+    lack = np.maximum(min_spacing - (free[1:, 0] - free[:-1, 1]), 0) / 2
+    apart = free + np.column_stack([np.r_[0, lack], -np.r_[lack, 0]])
+    apart = apart[apart[:, 0] <= apart[:, 1]]
+    return apart if len(apart) else free[[np.argmax(free[:, 1] - free[:, 0])]]
+
+
+def candidate_grid(spans: Array, pitch: float) -> Array:
+    """Positions no more than `pitch` apart that fill the spans, ends included."""
+    return np.concatenate([np.linspace(a, b, 2 * int(np.ceil((b - a) / pitch / 2 - 1e-9)) + 1) for a, b in spans])
+
+
+def merge(positions: Array, weights: Array, radius: float) -> tuple[Array, Array]:
+    """Replace each run of sorted positions under `radius` apart by one, at their centre of amplitude."""
+    starts = np.flatnonzero(np.diff(positions, prepend=-np.inf) >= radius)
+    amplitude = np.abs(weights) + np.finfo(float).tiny ** 0.5
+    centres = np.add.reduceat(positions * amplitude, starts) / np.add.reduceat(amplitude, starts)
+    return centres, np.add.reduceat(weights, starts)
+
+
+def legalise(positions: Array, weights: Array, spans: Array, min_spacing: float) -> tuple[Array, Array]:
+    """Move sorted positions into the spans and apart, by as little as will do; weak ones move most.
+
+    A span that cannot hold its elements loses the weakest.
+    """
+    home = np.searchsorted((spans[1:, 0] + spans[:-1, 1]) / 2, positions)
+    pitch = max(min_spacing, 1e-6)
+    kept, moved = [], []
+    for index in np.unique(home):
+        low, high = spans[index]
+        members = np.flatnonzero(home == index)
+        room = int((high - low) / pitch + 1e-9) + 1
+        members = np.sort(members[np.argsort(-np.abs(weights[members]), kind="stable")[:room]])
+        offsets = pitch * np.arange(members.size)
+        inertia = np.abs(weights[members]) ** 2
+        inertia += 1e-6 * (inertia.max() or 1.0)
+        packed = isotonic_regression(positions[members] - offsets, weights=inertia).x
+        moved.append(np.clip(np.clip(packed, low, high - offsets[-1]) + offsets, low, high))
+        kept.append(members)
+    return np.concatenate(moved), weights[np.concatenate(kept)]
+
+
+def q_db(positions: Array, weights: Array) -> float:
+    """The superdirectivity ratio Q, in dB."""
+    radiated = np.vdot(weights, np.sinc(2 * (positions[:, None] - positions)) @ weights).real
+    return float(10 * np.log10(np.vdot(weights, weights).real / radiated)) if radiated > 0 else np.inf

@@ -1,0 +1,103 @@
+"""Judge the layouts that a matching method proposes, and keep the best."""
+
+from numbers import Integral
+
+import numpy as np
+
+from fastsparse._types import Array
+from fastsparse.errors import InputError
+from fastsparse.linear.merge import legalise, merge, q_db
+from fastsparse.linear.sampled import Match, SampledPattern, Samples
+
+# Layouts are screened on this many times the Nyquist count of samples; winners are checked on all.
+_SCREENING = 6
+_RIDGE = 1e-13
+
+# Lower is better: (0, count, error) within the tolerance, and (1, error, count) otherwise.
+Rank = tuple[float, float, float]
+WORST: Rank = (2, 0, 0)
+
+
+class Selection:
+    """The fewest elements within `tolerance`, or the least error with at most `n_elements`."""
+
+    def __init__(self, pattern: SampledPattern, tolerance: float | None, n_elements: int | None) -> None:
+        if (tolerance is None) == (n_elements is None):
+            raise InputError("Give either tolerance or n_elements, not both and not neither.")
+        if tolerance is not None and not tolerance > 0:
+            raise InputError(f"tolerance is {tolerance}; give a relative squared error above 0, such as 1e-4.")
+        if n_elements is not None and not (isinstance(n_elements, Integral) and n_elements >= 1):
+            raise InputError(f"n_elements is {n_elements}; give a whole number, at least 1.")
+        self.pattern, self.tolerance, self.n_elements = pattern, tolerance, n_elements
+        samples = pattern.samples
+        self.screen = samples.thinned(int(_SCREENING * samples.nyquist(pattern.length)) + 200, pattern.length)
+        self.rank = WORST
+        self.layout: tuple[Array, Array] | None = None
+
+    def offer(self, positions: Array, weights: Array, radius: float = 0.0) -> Rank:
+        """Merge neighbours of a whole, sorted layout, make it legal, fit its weights, and rank it."""
+        pattern, samples = self.pattern, self.pattern.samples
+        if not positions.size:
+            return WORST
+        positions, weights = merge(positions, weights, max(radius, pattern.min_spacing / 2))
+        positions, _ = legalise(positions, weights, pattern.spans, pattern.min_spacing)
+        if samples.even:
+            positions = positions[positions > -1e-9]
+            positions[positions < pattern.min_spacing / 2 - 1e-9] = 0.0
+            positions = np.unique(np.where(positions < 1e-9, 0.0, positions))
+        rank, layout = self._fit(self.screen, positions)
+        if rank < self.rank and self.screen is not samples:
+            rank, layout = self._fit(samples, positions)
+        if rank < self.rank:
+            self.rank, self.layout = rank, layout
+        return rank
+
+    def result(self) -> Match:
+        """The best layout so far, with its error on the samples as they were given."""
+        pattern = self.pattern
+        if self.layout is None:  # nothing usable was offered: one element, as near the centre as allowed
+            nearest = np.clip(0.0, *pattern.spans.T)
+            self.layout = nearest[[np.argmin(np.abs(nearest))]], np.ones(1)
+        positions, weights = self.layout[0], self.layout[1] * pattern.samples.scale
+        return Match(positions, weights, pattern.error(positions, weights))
+
+    def _fit(self, samples: Samples, positions: Array) -> tuple[Rank, tuple[Array, Array]]:
+        """Least-squares weights within the bound on Q, on the elements that are needed."""
+        root = np.sqrt(samples.share)
+        columns, target = root[:, None] * samples.columns(positions), root * samples.factor
+        target = target / (np.linalg.norm(target) or 1.0)
+        gram, projection = columns.conj().T @ columns, columns.conj().T @ target
+        sizes = np.where(samples.even & (positions > 0), 2, 1)
+        for ridge in (_RIDGE, *np.logspace(-9, 0, 28)):
+            keep, weights = self._prune(gram + np.diag(ridge / sizes), projection, sizes)
+            layout = samples.unfold(positions[keep], weights)
+            if not weights.any():
+                break
+            if self.pattern.max_q_db == np.inf or q_db(*layout) <= self.pattern.max_q_db:
+                got = columns[:, keep] @ weights
+                factor = np.vdot(got, target) / np.vdot(got, got)
+                error, count = float(np.linalg.norm(target - factor * got) ** 2), layout[0].size
+                met = self.tolerance is not None and error <= self.tolerance
+                return (0, count, error) if met else (1, error, count), (layout[0], factor * layout[1])
+        return WORST, layout
+
+    def _prune(self, gram: Array, projection: Array, sizes: Array) -> tuple[Array, Array]:
+        """Drop the column that is missed least, while the tolerance allows or the count demands it."""
+        keep = np.arange(sizes.size)
+        weights = np.linalg.solve(gram, projection)
+        error = 1 - np.vdot(projection, weights).real
+        if error > self.tolerance if self.tolerance else sizes.sum() <= (self.n_elements or 0):
+            return keep, weights
+        inverse = np.linalg.inv(gram)
+        while keep.size:
+            costs = np.abs(weights) ** 2 / np.abs(inverse.diagonal())
+            weakest = np.argmin(costs / sizes[keep])
+            error += costs[weakest]
+            if error > self.tolerance if self.tolerance else sizes[keep].sum() <= (self.n_elements or 0):
+                break
+            column = inverse[:, weakest] / inverse[weakest, weakest]
+            rest = np.arange(keep.size) != weakest
+            weights = (weights - column * weights[weakest])[rest]
+            inverse = (inverse - np.outer(column, inverse[weakest]))[np.ix_(rest, rest)]
+            keep = keep[rest]
+        return keep, np.linalg.solve(gram[np.ix_(keep, keep)], projection[keep])
