@@ -16,7 +16,9 @@ from fastsparse.kernels.grid import Pair, column_factors, row_factors, to_steps,
 _ELEMENTS = 512
 _ROWS = 256
 _COLUMNS = 512
+# Blocks of FFTs: enough rows to fill cache lines and vector lanes, and enough points to hide the call.
 _FFT_ROWS = 16
+_FFT_POINTS = 16_384
 
 PRODUCT_COST = 12_000  # of the calls alone
 _FACTOR_COST = 1.2
@@ -60,13 +62,10 @@ class Even:
         self.cost, self.fill = _product_cost(n, *self.layout, single), _product
         if self.cost < _nufft.PLAN_COST / 4:
             return
-        if single:
-            if (cost := _gridded_cost(n, *self.layout)) < self.cost:
-                self.cost, self.fill = cost, _gridded
-            return
-        for layout in (self.layout, self.shape):
-            if (cost := _nufft.grid_cost(n, *layout)) < self.cost:
-                self.cost, self.fill, self.layout = cost, _nufft.on_grid, layout
+        if (cost := _gridded_cost(n, *self.layout, single)) < self.cost:
+            self.cost, self.fill = cost, _gridded
+        if not single and (cost := _nufft.grid_cost(n, rows, columns)) < self.cost:
+            self.cost, self.fill, self.layout = cost, _nufft.on_grid, self.shape
 
     def __call__(
         self, xy: Array, weights: Array, first: Pair, down: Pair, along: Pair, n_jobs: int | None
@@ -109,41 +108,54 @@ def _product(steps: Array, terms: Array, out: Array, n_jobs: int | None) -> None
     spread(fill, range(0, columns, _COLUMNS), n_jobs)
 
 
-def _gridded_cost(n: int, rows: int, columns: int) -> float:
-    return 50_000 + 80 * n + 8 * (rows + gridding.WIDTH) * (columns + gridding.WIDTH) + 500 * rows
+def _gridded_cost(n: int, rows: int, columns: int, single: bool) -> float:
+    element, point, width = (70, 8, gridding.NARROW) if single else (180, 20, gridding.WIDE)
+    return 50_000 + element * n + point * (rows + width) * (columns + width) + 500 * rows
 
 
 def _gridded(steps: Array, terms: Array, out: Array, n_jobs: int | None) -> None:
-    """Fill `out` by a type-1 NUFFT in single precision, on one thread.
+    """Fill `out` by a type-1 NUFFT that skips the empty rows and the unwanted columns of its FFT.
 
-    FINUFFT's single precision rounds the positions too, which spoils the phases on a large grid. And a
-    grid fine enough to show every lobe leaves most of the FFT's input empty, which is skipped here.
+    On a large grid that beats FINUFFT, whose single precision also rounds the positions and so spoils
+    the phases.
     """
     from scipy import fft
 
     rows, columns = out.shape
-    (tall, down), (wide, along) = _fine_axis(rows), _fine_axis(columns)
+    real, width = (np.float32, gridding.NARROW) if out.itemsize == 8 else (np.float64, gridding.WIDE)
+    (tall, down), (wide, along) = _fine_axis(rows, width, real), _fine_axis(columns, width, real)
     places = steps[1] * wide
-    shift = math.floor(places.min()) - gridding.WIDTH // 2
-    fine = np.zeros((math.ceil(places.max()) - shift + gridding.WIDTH // 2 + 1, tall), np.complex64)
-    gridding.deposit(places - shift, steps[0] * tall, terms, fine)
-    fine = fft.ifft(fine, norm="forward", overwrite_x=True, workers=1)
-    pairs, gains = out.view(np.float32), along.repeat(2)
-    buffer = np.empty((_FFT_ROWS, wide), np.complex64)
-    for top in range(0, rows, _FFT_ROWS):
-        block = buffer[: rows - top]
+    shift = math.floor(places.min()) - width // 2
+    places -= shift
+    fine = np.zeros((math.ceil(places.max()) + width // 2 + 1, tall), out.dtype)
+    gridding.deposit(places, steps[0] * tall, terms, width, fine.view(real))
+    pairs, gains = out.view(real), along.repeat(2)
+    height = max(_FFT_ROWS, _FFT_POINTS // wide)
+
+    def transform(block: Array) -> None:
+        result = fft.ifft(block, norm="forward", overwrite_x=True, workers=1)
+        if not np.may_share_memory(result, block):  # SciPy does not promise to work in place
+            block[:] = result
+
+    def fill(top: int) -> None:
+        block = np.zeros((min(height, rows - top), wide), out.dtype)
         gridding.transpose(fine, top - rows // 2, shift, block)
-        block = fft.ifft(block, norm="forward", overwrite_x=True, workers=1)
-        gridding.crop(block.view(np.float32), down[top:], gains, pairs[top : top + _FFT_ROWS])
+        transform(block)
+        gridding.crop(block.view(real), down[top:], gains, pairs[top : top + height])
+
+    step = max(_FFT_ROWS, _FFT_POINTS // tall)
+    spread(transform, [fine[top : top + step] for top in range(0, len(fine), step)], n_jobs)
+    spread(fill, range(0, rows, height), n_jobs)
 
 
 @functools.lru_cache(maxsize=32)
-def _fine_axis(count: int) -> tuple[int, Array]:
+def _fine_axis(count: int, width: int, real: type) -> tuple[int, Array]:
     """Return the FFT length for `count` frequencies, and the gains that undo the window at each."""
     from scipy import fft
 
-    size = fft.next_fast_len(math.ceil(gridding.OVERSAMPLING * count), real=True)
-    frequencies = np.pi * gridding.WIDTH / size * (np.arange(count) - count // 2)
-    root = np.sqrt(gridding.BETA**2 - frequencies**2)
-    window = gridding.WIDTH * np.sinh(root) / root * gridding.BETA / math.sinh(gridding.BETA)
-    return size, (1 / window).astype(np.float32)
+    size, beta = (
+        fft.next_fast_len(math.ceil(gridding.OVERSAMPLING * count), real=True),
+        gridding.SHAPE * width,
+    )
+    root = np.sqrt(beta**2 - (np.pi * width / size * (np.arange(count) - count // 2)) ** 2)
+    return size, (root / np.sinh(root) * (math.sinh(beta) / beta / width)).astype(real)

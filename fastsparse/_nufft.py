@@ -4,6 +4,7 @@ Every plan has one thread, because OpenMP's threads hang a forked child. Costs a
 """
 
 import contextlib
+import itertools
 import math
 import os
 import threading
@@ -14,16 +15,17 @@ import numpy as np
 from fastsparse._threads import spread
 from fastsparse._types import Array
 from fastsparse.kernels.array_factor import bounds, sort_into_tiles
-from fastsparse.kernels.grid import to_steps
 
-# The worst error, for one element at a corner seen from a corner, is about ten times the tolerance.
-_TOLERANCE = 3e-12
+# The worst error, for one element at a corner seen from a corner, is up to thirty times the tolerance.
+_TOLERANCE = 2e-12
+# What FINUFFT picks for a large FFT. It goes up to 2 where directions are dense, for 3.6 times the cells.
 _OVERSAMPLING = 1.45
 _WIDTH = 16
 
 _MOST_CELLS = 1_500_000  # in a tile's FFT, at 24 bytes each
 _LONGEST_SIDE = 8192  # rounding grows with a tile's side, until FINUFFT refuses the tolerance
 _MOST_DIRECTIONS = 1_000_000  # in one call
+_OVERHEAD = 40  # cutting a job for threads may add one part in this many to its cost
 
 PLAN_COST = 450_000
 _ELEMENT_COST = {1: 45, 2: 160}  # by dimension
@@ -69,15 +71,15 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_GATE.close, after_in_parent=_GATE.open, after_in_child=_GATE.reset)
 
 
-def _transform(kind: int, size: int | tuple[int, ...], weights: Array, **points: Array) -> Array:
+def _transform(kind: int, size: int | tuple[int, ...], weights: Array, out: Array, **points: Array) -> None:
     with _GATE.passage():
         import finufft
 
         with _PLANNING:
-            plan = finufft.Plan(kind, size, eps=_TOLERANCE, isign=1, nthreads=1, upsampfac=_OVERSAMPLING)
+            plan = finufft.Plan(kind, size, eps=_TOLERANCE, isign=1, nthreads=1)
         try:
             plan.setpts(**points)
-            return plan.execute(weights)
+            plan.execute(weights, out)
         finally:
             del plan  # which takes the planner's lock too
 
@@ -98,8 +100,9 @@ class Scattered:
         fixed = PLAN_COST + _ELEMENT_COST[len(self.axes)] * len(xy)
         directions = _DIRECTION_COST[len(self.axes)] * len(uv)
         cells = (sides[0] + border[0]) * (sides[1] + border[1])
-        # Beyond what memory demands, cut tiles for threads to share while their fixed costs stay small.
-        wanted = max(math.ceil(cells / _MOST_CELLS), int((directions + _CELL_COST * cells) / (20 * fixed)))
+        wanted = math.ceil(cells / _MOST_CELLS)
+        if _CELL_COST * cells > 2 * fixed:  # an FFT too costly to repeat: threads get tiles of their own
+            wanted = max(wanted, int((directions + _CELL_COST * cells) / (_OVERHEAD * fixed)))
         across = min(max(round(math.sqrt(wanted * sides[0] / max(sides[1], 1e-9))), 1), wanted)
         down = math.ceil(wanted / across) if sides[1] else 1
         self.tiles = [
@@ -107,59 +110,53 @@ class Scattered:
         ]
         cells = math.prod(s + t * b for s, t, b in zip(sides, self.tiles, border, strict=True))
         self.cost = math.prod(self.tiles) * fixed + directions + _CELL_COST * cells
+        # Threads also share a tile, by runs of directions, where repeating its FFT costs little.
+        repeat = fixed + _CELL_COST * cells / math.prod(self.tiles)
+        self.run = min(_MOST_DIRECTIONS, 2 * _OVERHEAD * repeat / _DIRECTION_COST[len(self.axes)])
 
     def __call__(self, weights: Array, n_jobs: int | None) -> Array:
         """Return the field at every direction."""
-        elements = {name: self.xy[:, a].copy() for name, a in zip("xy", self.axes, strict=False)}
+        k, tiled = len(self.uv), self.tiles != [1, 1]
+        uv, edges = self.uv.T, [0, k]
+        if tiled:
+            uv, places, ends = (
+                np.empty((2, k)),
+                np.empty(k, np.intp),
+                np.zeros(math.prod(self.tiles), np.intp),
+            )
+            sort_into_tiles(self.uv, *self.tiles, uv, places, ends)
+            edges = [0, *ends.tolist()]
+        runs = []
+        for start, stop in itertools.pairwise(edges):
+            count, length = math.ceil((stop - start) / self.run), stop - start
+            runs += [
+                slice(start + length * i // count, start + length * (i + 1) // count) for i in range(count)
+            ]
+        elements = {name: 2 * np.pi * self.xy[:, a] for name, a in zip("xy", self.axes, strict=False)}
+        out = np.empty(k, complex)
 
-        def field(uv: Array) -> Array:
-            directions = {name: 2 * np.pi * uv[:, a] for name, a in zip("st", self.axes, strict=False)}
-            return _transform(3, len(self.axes), weights, **elements, **directions)
+        def fill(run: slice) -> None:
+            directions = {
+                name: np.ascontiguousarray(uv[a, run]) for name, a in zip("st", self.axes, strict=False)
+            }
+            _transform(3, len(self.axes), weights, out[run], **elements, **directions)
 
-        if self.tiles == [1, 1] and len(self.uv) <= _MOST_DIRECTIONS:
-            return field(self.uv)
-        order, ends = np.empty(len(self.uv), np.intp), np.zeros(math.prod(self.tiles), np.intp)
-        sort_into_tiles(self.uv, *self.tiles, order, ends)
-        tasks = [
-            tile[start : start + _MOST_DIRECTIONS]
-            for tile in np.split(order, ends[:-1])
-            for start in range(0, len(tile), _MOST_DIRECTIONS)
-        ]
-        out = np.empty(len(self.uv), complex)
-        spread(lambda chosen: out.put(chosen, field(self.uv.take(chosen, axis=0))), tasks, n_jobs)
-        return out
-
-
-def _grid_tile(n: int, rows: int, columns: int) -> tuple[int, int]:
-    """Return the shape of the tiles into which an even grid is cut."""
-    points = min(_MOST_CELLS, 20 * (PLAN_COST + _ELEMENT_COST[2] * n) / _CELL_COST) / _OVERSAMPLING**2
-    longest = _LONGEST_SIDE / _OVERSAMPLING
-    width = math.ceil(columns / math.ceil(columns / min(longest, max(points / rows, 2 * math.sqrt(points)))))
-    return math.ceil(rows / math.ceil(rows / min(longest, points / width))), width
+        spread(fill, runs, n_jobs)
+        return out.take(places) if tiled else out
 
 
 def grid_cost(n: int, rows: int, columns: int) -> float:
-    """Return the cost of `on_grid`."""
-    height, width = _grid_tile(n, rows, columns)
-    cells = math.prod(max(_OVERSAMPLING * side, 2 * _WIDTH) for side in (height, width) if side > 1)
-    each = PLAN_COST / 2 + _ELEMENT_COST[2 if height > 1 else 1] * n + _CELL_COST * cells
-    return math.ceil(rows / height) * math.ceil(columns / width) * each
+    """Return the cost of `on_grid`, which is infinite for a grid too large to take in one piece."""
+    sides = [max(_OVERSAMPLING * side, 2 * _WIDTH) for side in (rows, columns) if side > 1]
+    if math.prod(sides) > _MOST_CELLS or max(sides) > _LONGEST_SIDE:
+        return math.inf
+    return PLAN_COST / 2 + _ELEMENT_COST[len(sides)] * n + _CELL_COST * math.prod(sides)
 
 
-def on_grid(steps: Array, terms: Array, out: Array, n_jobs: int | None) -> None:
-    """Fill an even grid by type-1 transforms, given what `to_steps` returns for its centre."""
-    rows, columns = out.shape
-    height, width = _grid_tile(len(terms), rows, columns)
-    pairs, (down, along) = steps.T.copy(), 2 * np.pi * steps
-
-    def fill(corner: tuple[int, int]) -> None:
-        top, left = corner
-        tile = out[top : top + height, left : left + width]
-        centre = (float(top + len(tile) // 2 - rows // 2), float(left + tile.shape[1] // 2 - columns // 2))
-        moved = to_steps(pairs, terms, centre, (0.0, 0.0), (0.0, 0.0))[1]
-        if len(tile) == 1:
-            tile[0] = _transform(1, tile.shape[1:], moved, x=along)
-        else:
-            tile[:] = _transform(1, tile.shape, moved, x=down, y=along)
-
-    spread(fill, [(a, b) for a in range(0, rows, height) for b in range(0, columns, width)], n_jobs)
+def on_grid(steps: Array, terms: Array, out: Array, _n_jobs: int | None) -> None:
+    """Fill an even grid by a type-1 transform, given what `to_steps` returns for its centre."""
+    down, along = 2 * np.pi * steps
+    if len(out) == 1:
+        _transform(1, out.shape[1:], terms, out[0], x=along)
+    else:
+        _transform(1, out.shape, terms, out, x=down, y=along)

@@ -1,6 +1,7 @@
-"""The pieces of a single-precision type-1 NUFFT whose phases are held in double precision."""
+"""The pieces of a type-1 NUFFT on a Kaiser-Bessel window, in single or double precision."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,41 +10,67 @@ from .jit import ordered_kernel
 from .polynomial import horner
 
 Real = NDArray[np.float64]
-Single = NDArray[np.complex64]
 
-# A Kaiser-Bessel window. Less oversampling would amplify rounding errors at the grid's corners.
+# Less oversampling would amplify rounding errors at the grid's corners.
 OVERSAMPLING = 1.6
-WIDTH = 8
-BETA = 17.0
-_WINDOW = tuple((BETA / 2) ** (2 * k) / math.factorial(k) ** 2 * BETA / math.sinh(BETA) for k in range(26))
+NARROW, WIDE = 8, 16  # cells under the window, for single and for double precision
+SHAPE = 2.14  # Kaiser's beta over the width
+
+_BATCH = 32
+
+
+def _series(width: int, terms: int) -> tuple[float, ...]:
+    """Return I0(beta sqrt(s)) beta / sinh(beta) as a power series in s."""
+    beta = SHAPE * width
+    return tuple(
+        (beta / 2) ** (2 * k) / math.factorial(k) ** 2 * beta / math.sinh(beta) for k in range(terms)
+    )
+
+
+_NARROW_WINDOW, _WIDE_WINDOW = _series(NARROW, 26), _series(WIDE, 44)
 
 
 @ordered_kernel
-def deposit(rows: Real, columns: Real, terms: NDArray[np.complex128], fine: Single) -> None:
-    """Add to `fine` a window of each term, centred at its row and column. Only columns wrap around."""
-    size = fine.shape[1]
-    window = np.empty(2 * WIDTH)
-    for j in range(len(terms)):
-        top, left = math.ceil(rows[j] - WIDTH / 2), math.ceil(columns[j] - WIDTH / 2)
-        down, along = top - rows[j], left - columns[j] - WIDTH
-        for i in range(2 * WIDTH):
-            z = (i + (down if i < WIDTH else along)) * (2 / WIDTH)
-            window[i] = horner(1 - z * z, _WINDOW)
-        column = left % size
-        for b in range(WIDTH):
-            re, im = terms[j].real * window[WIDTH + b], terms[j].imag * window[WIDTH + b]
-            for a in range(WIDTH):
-                fine[top + a, column] += complex(re * window[a], im * window[a])
-            column = column + 1 if column + 1 < size else 0
+def deposit(rows: Real, columns: Real, terms: NDArray[np.complex128], width: int, fine: NDArray[Any]) -> None:
+    """Add to `fine` a window of each term, centred at its row and column. Only columns wrap around.
+
+    Complex numbers in `fine` are pairs of reals.
+    """
+    size = fine.shape[1] // 2
+    taps, line = np.zeros(2 * WIDE * _BATCH), np.zeros(2 * WIDE)
+    for start in range(0, len(terms), _BATCH):
+        count = min(_BATCH, len(terms) - start)
+        for j in range(count):
+            top, left = rows[start + j] - width / 2, columns[start + j] - width / 2
+            down, along = taps[2 * j * width :], taps[(2 * j + 1) * width :]
+            for i in range(width):
+                down[i] = (np.ceil(top) - top + i) * (2 / width) - 1
+                along[i] = (np.ceil(left) - left + i) * (2 / width) - 1
+        if width == NARROW:
+            for i in range(2 * width * count):
+                taps[i] = horner(1 - taps[i] * taps[i], _NARROW_WINDOW)
+        else:
+            for i in range(2 * width * count):
+                taps[i] = horner(1 - taps[i] * taps[i], _WIDE_WINDOW)
+        for j in range(count):
+            down, along, term = taps[2 * j * width :], taps[(2 * j + 1) * width :], terms[start + j]
+            for i in range(width):
+                line[2 * i], line[2 * i + 1] = term.real * along[i], term.imag * along[i]
+            row = math.ceil(rows[start + j] - width / 2)
+            column, done = 2 * (math.ceil(columns[start + j] - width / 2) % size), 0
+            while done < 2 * width:
+                run = min(2 * width - done, 2 * size - column)
+                for a in range(width):
+                    gain = down[a]
+                    for i in range(run):
+                        fine[np.uint64(row + a), np.uint64(column + i)] += gain * line[np.uint64(done + i)]
+                column, done = 0, done + run
 
 
 @ordered_kernel
-def transpose(fine: Single, first: int, shift: int, block: Single) -> None:
-    """Set the rows of `block` to the columns of `fine` from `first` on, moved by `shift`. Both wrap."""
+def transpose(fine: NDArray[Any], first: int, shift: int, block: NDArray[Any]) -> None:
+    """Add to the rows of `block` the columns of `fine` from `first` on, moved by `shift`. Both wrap."""
     count, size = block.shape
-    flat = block.reshape(-1)
-    for i in range(len(flat)):
-        flat[i] = 0
     place, first = shift % size, first % fine.shape[1]
     for j in range(len(fine)):
         column = first
@@ -54,12 +81,7 @@ def transpose(fine: Single, first: int, shift: int, block: Single) -> None:
 
 
 @ordered_kernel
-def crop(
-    block: NDArray[np.float32],
-    down: NDArray[np.float32],
-    along: NDArray[np.float32],
-    out: NDArray[np.float32],
-) -> None:
+def crop(block: NDArray[Any], down: NDArray[Any], along: NDArray[Any], out: NDArray[Any]) -> None:
     """Set `out` to the low frequencies of `block` times both gains. Complex numbers are pairs of reals."""
     half = out.shape[1] // 4 * 2
     for i in range(len(out)):

@@ -83,14 +83,17 @@ CASES = {
     "oblique cut": ("product", 60, 2000, np.outer(axis(5003), [0.6, -0.8])),
     "uneven grid": ("uneven", 530, 2000, grid(2 * np.sin(axis(520)), axis(30))),
     "uneven grid, other order": ("uneven", 40, 2000, grid(2 * np.sin(axis(520)), axis(30), "xy")),
-    "large grid": ("type 1", 3000, 2000, grid(axis(701), axis(600))),
-    "thin grid": ("type 1", 5000, 2000, grid(axis(16), axis(20_001))),
+    "large grid": ("gridded", 3000, 2000, grid(axis(701), axis(600))),
+    "thin grid": ("gridded", 5000, 2000, grid(axis(16), axis(20_001))),
+    "small grid, very many elements": ("type 1", 100_000, 2000, grid(axis(70), axis(61))),
     "cut": ("type 1", 5000, 2000, np.outer(axis(5001), [1, 0])),
-    "long cut": ("type 1", 5000, 2000, np.outer(axis(100_003), [1, 1])),
+    "long cut": ("gridded", 5000, 2000, np.outer(axis(100_003), [1, 1])),
     "many directions": ("type 3", 2000, 10, scattered(20_000, -2, 2)),
-    "tiles": ("type 3", 4000, 60, scattered(100_000, -2, 2)),
+    "runs": ("type 3", 2000, 3, scattered(300_000, -2, 2)),
+    "tiles": ("type 3", 5000, 110, scattered(60_000, -2, 2)),
     "far window": ("type 3", 3000, 2000, scattered(20_000, 1.96, 2)),
     "uneven cut": ("type 3", 3000, 2000, scattered(20_000, -2, 2) * [1, 0]),
+    "dense uneven cut": ("type 3", 3000, 2000, scattered(400_000, -2, 2) * [1, 0]),
     "uneven cut in v": ("type 3", 3000, 2000, scattered(20_000, -2, 2) * [0, 1]),
     "uneven cut off the axis": ("type 3", 5000, 2000, scattered(40_000, -2, 2) * [1, 0] + [0, 1.7]),
 }
@@ -164,8 +167,8 @@ def test_the_matrix_is_never_built(uv):
 
 def test_tiles_bound_the_size_of_the_fft():
     tiles = _nufft.Scattered(elements(10_000, 2000)[0], scattered(1000, -2, 2)).tiles
-    # FINUFFT's grid has oversampling^2 cells for each wavelength of aperture and unit of u.
-    assert np.prod([1.45**2 * 4000 * 4 / count for count in tiles]) * 24 < 50e6
+    # FINUFFT's grid has at most 2 x 2 cells for each wavelength of aperture and unit of u.
+    assert np.prod([4 * 4000 * 4 / count for count in tiles]) * 24 < 150e6
 
 
 @pytest.mark.parametrize(("n", "k"), [(1, 1), (3, 2000), (1500, 7), (333, 2500)])

@@ -21,7 +21,7 @@ KERNELS = [
     (bessel_high.debye, (1.0, VECTOR, VECTOR), 70),
     (grid.row_factors, (VECTOR, 0, SINGLE), 12),
     (grid.column_factors, (VECTOR, COMPLEX, 0, SINGLE), 12),
-    (gridding.deposit, (VECTOR, VECTOR, COMPLEX, np.empty((1, 1), np.complex64)), 25),
+    (gridding.deposit, (VECTOR, VECTOR, COMPLEX, 8, SINGLE), 40),
 ]
 
 
