@@ -1,1 +1,36 @@
-"""Design sparse antenna arrays."""
+"""Design sparse antenna arrays: the fewest elements that meet a spec, verified at every direction.
+
+Lengths are wavelengths, and directions are (u, v) = sin(theta) (cos(phi), sin(phi)).
+The names in `__all__` are the public interface; each is imported when it is first used.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from ._version import __version__
+
+_HOMES = {
+    "bessel": ["ring_matrix"],
+    "errors": ["InputError"],
+    "io.layout_file": ["read_layout", "write_layout"],
+    "io.spec_file": ["read_spec", "write_spec"],
+    "layout": ["Layout"],
+    "pattern": ["array_factor", "steering_matrix"],
+    "result": ["Result", "Tradeoff"],
+    "spec": ["Aperture", "Beam", "Mask", "Match", "Region", "Spec", "TwoWay"],
+    "verification.report": ["Report"],
+    "verification.verifier": ["verify"],
+}
+__all__ = ["__version__", *sorted(name for names in _HOMES.values() for name in names)]
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            value = globals()[name] = getattr(import_module(f"{__name__}.{home}"), name)
+            return value
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,10 @@
+"""The largest inputs that are accepted. All are far above real use."""
+
+MAX_FILE_BYTES = 256 * 2**20
+MAX_ELEMENTS = 200_000
+MAX_APERTURE = 10_000.0  # wavelengths across
+MAX_SITES = 50_000
+MAX_REFERENCE_ELEMENTS = 2_000
+MAX_MEMORY_BYTES = 8 * 2**30
+MAX_LEVEL_DB = 300.0
+MAX_SCAN_POINTS = 2e9  # directions that the verifier samples in one region

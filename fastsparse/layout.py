@@ -1,0 +1,109 @@
+"""A layout: where the elements are, and how each is fed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._types import Array
+from .caps import MAX_APERTURE, MAX_ELEMENTS
+from .errors import InputError
+
+
+def _frozen(key: str, value: Any, dtype: type) -> Array:
+    try:
+        if dtype is float and np.iscomplexobj(value):
+            raise TypeError
+        array: Array = np.array(value, dtype, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"`{key}` must be an array of {dtype.__name__} numbers") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"`{key}` holds NaN or infinity")
+    return array
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Element positions, and weights for one or more beams. The arrays are read-only copies.
+
+    Parameters
+    ----------
+    positions : array of shape (n, 2), or (n,) for a line
+        In wavelengths. Stored with shape (n, 2).
+    weights : complex array of shape (n,), or (n, beams) for several beams
+    names : sequence of str
+        The beams' names, when there are several.
+    wavelength_m : float, optional
+        The wavelength in metres, where it is known.
+    """
+
+    positions: Array
+    weights: Array
+    names: Sequence[str] = ()
+    wavelength_m: float | None = None
+
+    def __post_init__(self) -> None:
+        xy, weights = _frozen("positions", self.positions, float), _frozen("weights", self.weights, complex)
+        if xy.ndim == 1:
+            xy = np.column_stack([xy, np.zeros(len(xy))])
+        if weights.ndim == 2 and weights.shape[1] == 1:
+            weights = weights[:, 0].copy()
+        if xy.ndim != 2 or xy.shape[1] != 2 or not 0 < len(xy) <= MAX_ELEMENTS:
+            raise InputError(
+                f"`positions` must have shape (n, 2), n from 1 to {MAX_ELEMENTS}, not {xy.shape}"
+            )
+        if weights.ndim not in (1, 2) or len(weights) != len(xy) or not weights.size:
+            raise InputError(f"`weights` has shape {weights.shape} for {len(xy)} positions")
+        if np.abs(xy).max() > MAX_APERTURE:
+            raise InputError(
+                f"an element lies over {MAX_APERTURE:g} wavelengths from the origin; check the unit"
+            )
+        if not np.abs(weights).max(0).all():
+            raise InputError("every weight of a beam is zero")
+        names = tuple(self.names) if weights.ndim == 2 else ()
+        if weights.ndim == 2 and (
+            len(set(names) - {""}) != weights.shape[1] or len(names) != weights.shape[1]
+        ):
+            raise InputError(f"{weights.shape[1]} beams need as many different `names`")
+        if self.wavelength_m is not None and not 0 < self.wavelength_m < np.inf:
+            raise InputError("`wavelength_m` must be above zero")
+        xy.flags.writeable = weights.flags.writeable = False
+        for key, value in (("positions", xy), ("weights", weights), ("names", names)):
+            object.__setattr__(self, key, value)
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Layout)
+            and (self.names, self.wavelength_m) == (other.names, other.wavelength_m)
+            and np.array_equal(self.positions, other.positions)
+            and np.array_equal(self.weights, other.weights)
+        )
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return Layout, (self.positions, self.weights, self.names, self.wavelength_m)
+
+    def __repr__(self) -> str:
+        return f"Layout({len(self)} elements{', beams ' + ', '.join(self.names) if self.names else ''})"
+
+    def beam(self, name: str | None = None) -> Array:
+        """Return one beam's weights.
+
+        Parameters
+        ----------
+        name : str, optional
+            Needed only when there are several beams.
+
+        Returns
+        -------
+        complex array of shape (n,)
+        """
+        if not self.names:
+            return self.weights.copy()
+        if name not in self.names:
+            asked = f"no beam named {name!r}" if name else "several beams"
+            raise InputError(f"the layout has {asked}; choose from {', '.join(self.names)}")
+        return self.weights[:, self.names.index(name)].copy()

@@ -1,0 +1,124 @@
+"""What a design, or a sweep of designs, returns."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ._version import __version__
+from .layout import Layout
+from .spec import Spec
+from .verification.report import Report, as_html, as_text
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The outcome of a design. `str(result)` is a short readable summary.
+
+    Attributes
+    ----------
+    spec : Spec
+    status : {"met", "none found", "shown infeasible"}
+        "shown infeasible" holds only under the assumptions that `notes` names.
+    layout : Layout or None
+        The layout with the fewest elements that meets the spec; failing that, the nearest miss.
+    report : Report or None
+        The verifier's verdict on `layout`.
+    notes : tuple of str
+        Why a spec was not met, proven bounds, and comparisons.
+    method : str
+        The start method, and whether its result was refined.
+    stopped : {None, "time limit", "interrupt"}
+        What cut the search short, if anything did.
+    seed : int
+        The `random_state` that repeats this design.
+    seconds : float
+    """
+
+    spec: Spec = field(repr=False)
+    status: str
+    layout: Layout | None
+    report: Report | None = field(repr=False)
+    notes: tuple[str, ...]
+    method: str
+    stopped: str | None
+    seed: int
+    seconds: float
+
+    @property
+    def ok(self) -> bool:
+        """Whether the layout was verified to meet the spec."""
+        return self.status == "met"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything but the spec and the layout as plain values, ready for JSON."""
+        own = {
+            key: getattr(self, key)
+            for key in ("ok", "status", "notes", "method", "stopped", "seed", "seconds")
+        }
+        return (self.report.to_dict() if self.report else {}) | own | {"fastsparse": __version__}
+
+    def headline(self) -> str:
+        """Return the verdict and the element count."""
+        if self.ok and self.report:
+            return self.report.headline()
+        nearest = f"; the nearest miss has {self.report.n_elements} elements" if self.report else ""
+        return f"FAIL: {self.status}{nearest}"
+
+    def rows(self) -> list[tuple[str, str]]:
+        """Return everything below the headline as labels and readable values."""
+        stopped = f", stopped by {'Ctrl-C' if self.stopped == 'interrupt' else 'the time limit'}" * bool(
+            self.stopped
+        )
+        run = f"{self.method}, seed {self.seed}, {self.seconds:.1f} s{stopped}"
+        return [
+            *(("note", note) for note in self.notes),
+            *(self.report.rows() if self.report else []),
+            ("design", run),
+        ]
+
+    def __str__(self) -> str:
+        return as_text(self.headline(), self.rows())
+
+    def _repr_html_(self) -> str:
+        return as_html(self.headline(), self.rows())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tradeoff:
+    """A curve of element count against what the elements buy.
+
+    Attributes
+    ----------
+    quantity : {"match_error", "margin_db", "scan_deg"}
+    n_elements : tuple of int
+    values : tuple of float
+        The verified value of `quantity` at each count.
+    layouts : tuple of Layout
+    required : float
+        The value that the spec asks for.
+    stopped : {None, "time limit", "interrupt"}
+        What cut the sweep short, if anything did.
+    """
+
+    quantity: str
+    n_elements: tuple[int, ...]
+    values: tuple[float, ...]
+    layouts: tuple[Layout, ...] = field(repr=False)
+    required: float
+    stopped: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything but the layouts as plain values, ready for JSON."""
+        return {
+            key: getattr(self, key) for key in ("quantity", "n_elements", "values", "required", "stopped")
+        }
+
+    def _table(self) -> tuple[str, list[tuple[str, str]]]:
+        style = ".3e" if self.quantity == "match_error" else ".3f"
+        rows = [(str(n), f"{value:{style}}") for n, value in zip(self.n_elements, self.values, strict=True)]
+        return f"Elements against {self.quantity}; the spec asks for {self.required:g}", rows
+
+    def __str__(self) -> str:
+        return as_text(*self._table())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._table())

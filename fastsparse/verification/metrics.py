@@ -1,0 +1,141 @@
+"""The figures by which engineers compare arrays."""
+
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from .._types import Array, Tick, no_tick
+from ..element import element_field
+from ..pattern import radiated_power
+from ..spec import Aperture, Mask, Region
+from ..spec.mask import levels
+from . import rules
+from .bounds import Bound, BoundSet
+from .masks import decibels, refuse_oversize
+from .peaks import Pattern, find_peaks
+from .report import Metrics
+from .sampling import averaged_level
+from .zones import Piece, Zone, rays, segment
+
+_EVERYWHERE = Region(upper_db=0.0)
+_RAYS = 72  # a multiple of 4, so that the principal cuts are among them
+
+
+class _Sidelobes(Zone):
+    """All directions beyond the main lobe, which is given by its radius along each ray."""
+
+    def __init__(self, mask: Mask, linear: bool, peak: Array, radii: Array) -> None:
+        super().__init__(_EVERYWHERE, mask, linear)
+        self.peak, self.radii = peak, radii
+
+    def contains(self, uv: Array, slack: float = 1e-11) -> Array:
+        du, dv = uv[..., 0] - self.peak[0], uv[..., 1] - self.peak[1]
+        angles = np.linspace(0, 2 * np.pi, len(self.radii), endpoint=False)
+        radius = np.interp(np.arctan2(dv, du), angles, self.radii, period=2 * np.pi)
+        return super().contains(uv, slack) & (np.hypot(du, dv) >= radius - slack)
+
+    @cached_property
+    def pieces(self) -> list[Piece]:
+        ends = np.array([[-1, 0], [1, 0]]) * self.horizon.reach
+        return self.clip(partial(segment, *ends) if self.linear else self.horizon.outline)
+
+
+def measure(
+    aperture: Aperture, bounds: BoundSet | None, name: str, xy: Array, weights: Array, tick: Tick = no_tick
+) -> Metrics:
+    """Measure one beam. Sidelobes count over the mask's whole reach, at the design frequency."""
+    linear = aperture.geometry == "linear"
+    mask = bounds.mask if bounds else Mask()
+    pattern = Pattern(xy, (weights,))
+    element = partial(element_field, aperture) if aperture.directive else None
+    at_rest = Bound("upper", 0, Zone(_EVERYWHERE, Mask(max_w=mask.max_w), linear), 0.0, element, 1)
+    refuse_oversize(at_rest, pattern.span)
+    peak = np.array(mask.pin) if bounds and mask.pin else _highest(at_rest, pattern, tick)
+    top = float((pattern.magnitude(peak[None]) * at_rest.factor(peak[None]))[0])
+
+    shaped = [level for region in mask.regions for level in levels(region.lower_db)]
+    skirt_db = min(shaped) - max(shaped) - 6 if shaped else -3.0 if bounds else -6.0
+    nulls, half_power = _walk_out(at_rest, pattern, peak, top, skirt_db)
+    sidelobes = replace(at_rest, zone=_Sidelobes(mask, linear, peak, nulls))
+    scale = top
+    if bounds and element and any(mask.scan_sines):
+        scanned = (b for b in bounds.bounds if b.sign > 0 and b.zone.region.at_scan_deg is None)
+        if (envelope := next((b.element for b in scanned), None)) is not None:
+            sidelobes = replace(sidelobes, element=envelope)
+            scale = top / float(element(bounds.centre[None])[0])
+    peak_db = rms_db = None
+    if sidelobes.zone.pieces and top > 0:
+        peak_db = decibels(find_peaks(sidelobes, pattern, tick=tick)[1][0] / scale)
+        density = float(np.clip(200 / (pattern.span.max() * sidelobes.zone.horizon.reach), 1.5, 8))
+        rms_db = decibels(averaged_level(replace(sidelobes, kind="rms"), pattern, density)[1] / scale)
+
+    power = radiated_power(xy, weights)
+    directivity = rules.directivity_dbi(xy, weights, peak, power)
+    ideal = _ideal_directivity(xy)
+    quarter = len(half_power) // 4
+    return Metrics(
+        name=name,
+        direction=(float(peak[0]), float(peak[1])),
+        peak_sidelobe_db=peak_db,
+        rms_sidelobe_db=rms_db,
+        beamwidth_u_deg=_angle_between(half_power[0], half_power[len(half_power) // 2]),
+        beamwidth_v_deg=None if linear else _angle_between(half_power[quarter], half_power[3 * quarter]),
+        directivity_dbi=directivity,
+        q_db=rules.q_db(weights, power),
+        aperture_efficiency=10 ** (directivity / 10) / ideal if ideal else None,
+        dynamic_range_db=rules.dynamic_range_db(weights),
+    )
+
+
+def _highest(bound: Bound, pattern: Pattern, tick: Tick) -> Array:
+    """Find the peak; among grating lobes of one height, the nearest to broadside."""
+    top = find_peaks(bound, pattern, tick=tick)[1][0]
+    uv, heights = find_peaks(bound, pattern, 0.999 * top, tick)
+    broadside = np.zeros((1, 2))
+    if (pattern.magnitude(broadside) * bound.factor(broadside))[0] >= heights[0] * (1 - 1e-6):
+        return broadside[0]
+    return uv[np.hypot(*uv.T).argmin()]
+
+
+def _walk_out(
+    bound: Bound, pattern: Pattern, peak: Array, top: float, skirt_db: float
+) -> tuple[Array, Array]:
+    """Along each ray from the peak, find the first minimum below the skirt and the -3 dB direction."""
+    directions = rays(np.linspace(0, 2 * np.pi, 2 if bound.zone.linear else _RAYS, endpoint=False)).round(15)
+    step = 1 / (24 * np.hypot(*(directions * pattern.span).T))
+    nulls, half_power = np.full(len(step), 4.0), np.full((len(step), 2), np.nan)
+    live, start, count = np.arange(len(step)), 0, 96
+    while len(live):
+        radii = step[live, None] * np.arange(start, start + count + 2)
+        uv = peak + radii[..., None] * directions[live, None]
+        level = pattern.magnitude(uv) * bound.factor(uv)
+        for ray, r, h in zip(live, radii, level, strict=True):
+            below = np.flatnonzero(h <= top * np.sqrt(0.5))
+            if np.isnan(half_power[ray, 0]) and len(below) and below[0] > 0:
+                pair = [below[0], below[0] - 1]
+                half_power[ray] = peak + np.interp(top * np.sqrt(0.5), h[pair], r[pair]) * directions[ray]
+            turning = np.flatnonzero((h[:-1] <= h[1:]) & (h[:-1] < top * 10 ** (skirt_db / 20)))
+            nulls[ray] = r[turning[0]] if len(turning) else 4.0
+        live = live[(nulls[live] == 4.0) & (radii[:, -1] < 3)]
+        start, count = start + count, min(2 * count, 4096)
+    return nulls, half_power
+
+
+def _angle_between(a: Array, b: Array) -> float | None:
+    heights = 1 - np.array([a @ a, b @ b])
+    if not (heights >= 0).all():  # also when the level never falls that far
+        return None
+    chord = np.sqrt((a - b) @ (a - b) + np.diff(np.sqrt(heights))[0] ** 2)
+    return float(np.degrees(2 * np.arcsin(min(chord / 2, 1))))
+
+
+def _ideal_directivity(xy: Array) -> float:
+    """Return 2 pi times the convex hull's area, or for a line twice its length."""
+    centred = xy - xy.mean(0)
+    along, across = np.ptp(centred @ np.linalg.eigh(centred.T @ centred)[1][:, ::-1], axis=0)
+    if across < 1e-6:
+        return 2 * float(along)
+    from scipy.spatial import ConvexHull
+
+    return 2 * np.pi * float(ConvexHull(centred).volume)

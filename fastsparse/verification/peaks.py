@@ -1,0 +1,200 @@
+"""The true worst directions of a bound: scan a grid and every edge, then climb each lobe."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._types import Array, Tick, no_tick
+from ..geometry import spans
+from ..kernels.peaks import grid_maxima
+from ..pattern import field_at, field_on_grid
+from .bounds import Bound
+from .zones import Piece, Zone
+
+Height = Callable[[Array], Array]  # the signed square of a level, which the search maximises
+_TILE = 2_000_000  # grid points held at once
+_SHORTLIST_DB = 0.7  # how far below the best a lobe's first estimate may be and still be climbed
+_MOST_LOBES = 4000
+_STENCIL = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1)], float)
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """The product of the array factors that one or two sets of weights make on shared positions."""
+
+    xy: Array
+    weights: tuple[Array, ...]
+
+    @cached_property
+    def span(self) -> Array:
+        """The reciprocal of a lobe's width along u and along v."""
+        return np.maximum(spans(self.xy), 2.0) * len(self.weights)
+
+    @cached_property
+    def mirrored(self) -> bool:
+        """Whether the magnitude is the same at (u, v) and (-u, -v), as with real weights."""
+        return not any(w.imag.any() for w in self.weights)
+
+    def at_frequency(self, frequency: float, pin: Array) -> "Pattern":
+        """Scale to another frequency, with the beam held on `pin` as true time delays hold it."""
+        if frequency == 1:
+            return self
+        delay = np.exp(2j * np.pi * (1 - frequency) * (self.xy @ pin))
+        return Pattern(self.xy * frequency, tuple(w * delay for w in self.weights))
+
+    def magnitude(self, uv: Array) -> Array:
+        """Evaluate at directions of shape (..., 2)."""
+        flat = np.ascontiguousarray(uv.reshape(-1, 2))
+        result = np.abs(field_at(self.xy, self.weights[0], flat))
+        for w in self.weights[1:]:
+            result *= np.abs(field_at(self.xy, w, flat))
+        return result.reshape(uv.shape[:-1])
+
+    def power_on_grid(self, u: Array, v: Array) -> Array:
+        """Evaluate the square on a grid, in single precision."""
+        result = np.abs(field_on_grid(self.xy, self.weights[0], u, v))
+        for w in self.weights[1:]:
+            result *= np.abs(field_on_grid(self.xy, w, u, v))
+        return np.square(result, out=result)
+
+
+def find_peaks(
+    bound: Bound, pattern: Pattern, beyond: float | None = None, tick: Tick = no_tick
+) -> tuple[Array, Array]:
+    """Find the directions where a pointwise bound is locally at its worst.
+
+    Returns them with their levels (magnitude times the bound's factor), the worst first. The very
+    worst is always among them, and so is every lobe whose level is worse than `beyond`.
+    """
+    pattern = pattern.at_frequency(bound.frequency, bound.zone.pin)
+    floor = np.inf if beyond is None else bound.sign * beyond**2
+
+    def height(uv: Array) -> Array:
+        return bound.sign * (pattern.magnitude(uv) * bound.factor(uv)) ** 2
+
+    uv, heights = _climb_edges(bound.zone.pieces, height, float(np.hypot(*pattern.span)), floor, tick)
+    if bound.zone.has_area:
+        starts, step = _scan(bound, pattern, min(floor, heights.max()), floor, tick)
+        inner, values = _climb(starts, step, height, tick)
+        inside = bound.zone.contains(inner)
+        uv, heights = np.vstack([uv, inner[inside]]), np.r_[heights, values[inside]]
+    order = np.argsort(-heights, kind="stable")
+    order = order[: max(1, np.count_nonzero(heights > floor))]
+    return uv[order], np.sqrt(np.abs(heights[order]))
+
+
+def _near(height: float) -> float:
+    """Lower a signed squared level by the shortlist's allowance."""
+    return height * 10 ** (-np.sign(height) * _SHORTLIST_DB / 10)
+
+
+def _climb_edges(
+    pieces: list[Piece], height: Height, span: float, floor: float, tick: Tick
+) -> tuple[Array, Array]:
+    grids = [np.linspace(0, 1, int(12 * span * piece.length) + 5) for piece in pieces]
+    sampled = height(np.vstack([piece(t) for piece, t in zip(pieces, grids, strict=True)]))
+    cutoff = _near(min(floor, sampled.max()))
+    lobes = []
+    for t, h in zip(grids, np.split(sampled, np.cumsum([len(t) for t in grids])[:-1]), strict=True):
+        padded = np.concatenate([[-np.inf], h, [-np.inf]])
+        lobes.append(t[(h > padded[:-2]) & (h >= padded[2:]) & (h >= cutoff)])
+    live = [(piece, t[1]) for piece, t, found in zip(pieces, grids, lobes, strict=True) if len(found)]
+    lobes = [found for found in lobes if len(found)]
+    ends = np.cumsum([len(found) for found in lobes])[:-1]
+    at = np.concatenate(lobes)
+    rows = np.arange(len(at))
+    for shrink in 0.25 ** np.arange(1, 4):
+        tick()
+        offsets = shrink * np.arange(-3, 4)
+        trial = [
+            np.clip(t[:, None] + step * offsets, 0, 1)
+            for t, (_, step) in zip(np.split(at, ends), live, strict=True)
+        ]
+        uv = np.concatenate([piece(t) for t, (piece, _) in zip(trial, live, strict=True)])
+        h = height(uv)
+        best = h.argmax(1)
+        at = np.concatenate(trial)[rows, best]
+    return uv[rows, best], h[rows, best]
+
+
+def grid_axes(zone: Zone, step: Array, border: int = 0) -> tuple[Array, Array]:
+    """Return evenly spaced u and v through broadside that cover a zone, and `border` steps more."""
+    low, high = np.floor(zone.extent[0] / step) - border, np.ceil(zone.extent[1] / step) + border
+    return np.arange(low[0], high[0] + 1) * step[0], np.arange(low[1], high[1] + 1) * step[1]
+
+
+def mirror_symmetric(bound: Bound) -> bool:
+    """Tell whether a bound is the same at (u, v) and (-u, -v)."""
+    zone = bound.zone
+    plain = (zone.region.w is not None or isinstance(bound.limit, float)) and bound.element is None
+    centred = not (zone.centre.any() or zone.pin.any() or any(zone.horizon.steering))
+    return plain and centred and bool((zone.box[0] == -zone.box[1]).all())
+
+
+def _scan(bound: Bound, pattern: Pattern, best: float, floor: float, tick: Tick) -> tuple[Array, Array]:
+    """Return the grid's local maxima that may matter, and the grid's step."""
+    zone = bound.zone
+    lobes = np.prod(np.ptp(zone.extent, axis=0) * pattern.span)
+    step = 1 / (np.clip(np.sqrt(4e4 / max(lobes, 1)), 6, 24) * pattern.span)
+    u, v = grid_axes(zone, step, border=2)
+    if pattern.mirrored and mirror_symmetric(bound):
+        v = v[v > -2.5 * step[1]]
+    side = max(int(np.sqrt(_TILE)), _TILE // min(len(u), len(v)))
+    found = []
+    for i in range(0, len(u) - 2, side):
+        for j in range(0, len(v) - 2, side):
+            tick()
+            tile_u, tile_v = u[i : i + side + 2], v[j : j + side + 2]
+            values = pattern.power_on_grid(tile_u, tile_v)
+            constant = bound.element is None and isinstance(bound.limit, float)
+            grid = np.zeros(2) if constant else np.stack(np.meshgrid(tile_u, tile_v, indexing="ij"), -1)
+            values *= bound.sign * np.square(bound.factor(grid))
+            maxima = grid_maxima(np.ascontiguousarray(values))
+            maxima = maxima[maxima[:, 2] >= _near(best)]
+            maxima[:, 0], maxima[:, 1] = tile_u[maxima[:, 0].astype(int)], tile_v[maxima[:, 1].astype(int)]
+            found.append(maxima[zone.contains(maxima[:, :2], slack=2 * step.max())])
+    maxima = np.vstack(found)
+    certain = maxima[zone.contains(maxima[:, :2], slack=-2 * step.max()), 2]
+    maxima = maxima[maxima[:, 2] >= _near(min(floor, certain.max(initial=best)))]
+    return maxima[np.argsort(-maxima[:, 2], kind="stable")[:_MOST_LOBES], :2], step
+
+
+def _climb(uv: Array, step: Array, height: Height, tick: Tick) -> tuple[Array, Array]:
+    """Maximise from each start by Newton steps in a trust region, in units of the grid's step."""
+    if not len(uv):
+        return uv, np.empty(0)
+    probe = 0.05
+    best, stencil = uv.copy(), height(uv[:, None] + probe * step * _STENCIL)
+    trust, live = np.ones(len(uv)), np.arange(len(uv))
+    for _ in range(12):
+        tick()
+        move, gain = _newton_move(stencil[live], probe, trust[live])
+        going = gain > 2e-6 * np.abs(stencil[live, 0])
+        live, move = live[going], move[going]
+        if not len(live):
+            break
+        trial = best[live] + move * step
+        values = height(trial[:, None] + probe * step * _STENCIL)
+        better = values[:, 0] > stencil[live, 0]
+        best[live[better]], stencil[live[better]] = trial[better], values[better]
+        trust[live[~better]] *= 0.3
+    return best, stencil[:, 0]
+
+
+def _newton_move(h: Array, probe: float, trust: Array) -> tuple[Array, Array]:
+    """Step along each principal axis to the top or to the trust radius; ridges have a flat axis."""
+    gradient = np.column_stack([h[:, 1] - h[:, 2], h[:, 3] - h[:, 4]]) / (2 * probe)
+    uu, vv = (h[:, 1] + h[:, 2] - 2 * h[:, 0]) / probe**2, (h[:, 3] + h[:, 4] - 2 * h[:, 0]) / probe**2
+    uv = ((h[:, 5] + h[:, 6] - 2 * h[:, 0]) / probe**2 - uu - vv) / 2
+    angle = np.arctan2(2 * uv, uu - vv) / 2
+    spread = np.hypot((uu - vv) / 2, uv)
+    move, gain = np.zeros_like(gradient), np.zeros(len(h))
+    for turn, curvature in ((0, (uu + vv) / 2 + spread), (np.pi / 2, (uu + vv) / 2 - spread)):
+        axis = np.column_stack([np.cos(angle + turn), np.sin(angle + turn)])
+        slope = (gradient * axis).sum(1)
+        length = slope / np.maximum(-curvature, np.abs(slope) / trust + 1e-300)
+        move += length[:, None] * axis
+        gain += length * (slope + curvature * length / 2)
+    return move, gain

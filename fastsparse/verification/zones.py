@@ -1,0 +1,242 @@
+"""The set of directions that a region stands for: its inside, its edges and its corners."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+
+from .._types import Array
+from ..spec import Mask, Region
+from ..spec.mask import NORMS, knots
+
+Curve = Callable[[Array], Array]  # from a parameter in [0, 1] to directions
+_ON_EDGE = 1e-11
+
+
+def rays(angle: Array) -> Array:
+    """Return unit vectors at these azimuths, in radians."""
+    return np.stack([np.cos(angle), np.sin(angle)], -1)
+
+
+def segment(a: Array, b: Array, t: Array) -> Array:
+    """Trace the line from `a` to `b`."""
+    return a + t[..., None] * (b - a)
+
+
+def _circle(centre: Array, radius: float, t: Array) -> Array:
+    return centre + radius * rays(2 * np.pi * t)
+
+
+@lru_cache(maxsize=16)
+def _swept_disc(scan: tuple[float, float]) -> tuple[Array, Array]:
+    """Tabulate, over a quadrant, the radius of the visible disc swept over the scan ellipse."""
+    angle, normal = np.linspace(0, np.pi / 2, 513), np.linspace(0, np.pi / 2, 1025)
+    support = 1 + np.hypot(scan[0] * np.cos(normal), scan[1] * np.sin(normal))
+    return angle, (support / np.maximum(np.cos(angle[:, None] - normal), 1e-9)).min(1)
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """How far out directions reach, seen from the beam: over a scan range, or at one steering."""
+
+    scan: tuple[float, float]
+    steering: tuple[float, float]
+    max_w: float
+
+    @property
+    def reach(self) -> float:
+        """The greatest radius."""
+        return min(1 + max(self.scan) + float(np.hypot(*self.steering)), self.max_w)
+
+    @property
+    def round(self) -> bool:
+        """Whether the horizon is a circle about the beam."""
+        return self.scan[0] == self.scan[1] and not any(self.steering)
+
+    def radius(self, uv: Array) -> Array | float:
+        """Return the horizon's distance along the ray through each direction."""
+        if self.round:
+            return self.reach
+        if any(self.steering):
+            along = rays(np.arctan2(uv[..., 1], uv[..., 0])) @ self.steering
+            radius = np.sqrt(1 - np.hypot(*self.steering) ** 2 + along**2) - along
+        else:
+            radius = np.interp(np.arctan2(np.abs(uv[..., 1]), np.abs(uv[..., 0])), *_swept_disc(self.scan))
+        return np.minimum(radius, self.max_w)
+
+    def outline(self, t: Array) -> Array:
+        """Trace the horizon."""
+        unit = rays(2 * np.pi * t)
+        return unit * np.asarray(self.radius(unit))[..., None]
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A stretch of a curve that lies within a zone. It may be a single direction."""
+
+    curve: Curve
+    start: float
+    stop: float
+
+    @cached_property
+    def length(self) -> float:
+        """The length in the (u, v) plane."""
+        return float(np.hypot(*np.diff(self(np.linspace(0, 1, 65)), axis=0).T).sum())
+
+    def __call__(self, t: Array) -> Array:
+        """Return the directions at parameters from 0 to 1."""
+        return self.curve(self.start + t * (self.stop - self.start))
+
+
+class Zone:
+    """The directions of one region, seen from the beam and cut off at the horizon."""
+
+    def __init__(self, region: Region, mask: Mask, linear: bool) -> None:
+        self.region, self.linear = region, linear
+        scan = (mask.scan_sines[0],) * 2 if linear else mask.scan_sines
+        at_one_angle = region.at_scan_deg is not None
+        self.horizon = Horizon((0.0, 0.0) if at_one_angle else scan, region.steering, mask.max_w)
+        self.centre = np.array(region.center)
+        self.pin = np.array(mask.pin or (0.0, 0.0))
+        self.w = np.array(region.w or (0.0, np.inf))
+        self.box = np.array([region.u or (-np.inf, np.inf), region.v or (-np.inf, np.inf)]).T
+        if self.horizon.reach > 1:  # a region that touches the horizon goes on beyond it
+            self.box = np.where(self.box * [[-1], [1]] >= 1, [[-np.inf], [np.inf]], self.box)
+            self.w[1] = np.inf if self.w[1] >= 1 else self.w[1]
+
+    @property
+    def has_area(self) -> bool:
+        """Whether there is more to the zone than its `pieces`."""
+        thin = self.w[0] == self.w[1] or (self.box[0] == self.box[1]).any()
+        cut = self.region.cut_deg is not None or self.region.max_beamwidth_deg is not None
+        return not (self.linear or cut or thin)
+
+    @cached_property
+    def extent(self) -> Array:
+        """The bounding box, as rows of least and greatest (u, v)."""
+        reach = self.horizon.reach
+        low = np.maximum(self.box[0], np.maximum(self.centre - self.w[1], -reach))
+        return np.array([low, np.minimum(self.box[1], np.minimum(self.centre + self.w[1], reach))])
+
+    def distance(self, uv: Array) -> Array:
+        """Return the distance from the centre, in the region's norm."""
+        du, dv = np.abs(uv[..., 0] - self.centre[0]), np.abs(uv[..., 1] - self.centre[1])
+        norm = NORMS[self.region.norm]
+        return np.hypot(du, dv) if norm == 2 else du + dv if norm == 1 else np.maximum(du, dv)
+
+    def coordinate(self, uv: Array) -> Array:
+        """Return the coordinate that the region's tables run along."""
+        return self.distance(uv) if self.region.w else uv[..., "uv".index(self.region.along)]
+
+    def contains(self, uv: Array, slack: float = _ON_EDGE) -> Array:
+        """Tell which directions are inside, or within `slack` of it. Cuts are left to `pieces`."""
+        inside = np.hypot(uv[..., 0], uv[..., 1]) <= self.horizon.radius(uv) + slack
+        if self.region.w:
+            distance = self.distance(uv)
+            return inside & (distance >= self.w[0] - slack) & (distance <= self.w[1] + slack)
+        return inside & ((uv >= self.box[0] - slack) & (uv <= self.box[1] + slack)).all(-1)
+
+    @cached_property
+    def pieces(self) -> list[Piece]:
+        """The curves to search: a plane region's edges and its tables' kinks, or the cut itself."""
+        if self.region.max_beamwidth_deg is not None:
+            return self._half_power_contour()
+        if self.linear or self.region.cut_deg is not None:
+            return self._cut()
+        kinks = knots(self.region.upper_db) + knots(self.region.lower_db)
+        curves: list[Curve] = [self.horizon.outline]
+        if self.region.w:
+            for radius in sorted({*self.w, *kinks}):
+                curves += self._contour(radius) if self.w[0] <= radius <= min(self.w[1], 8) else []
+        else:
+            for axis in (0, 1):
+                values = {*self.box[:, axis], *(kinks if "uv"[axis] == self.region.along else ())}
+                for value in sorted(v for v in values if np.isfinite(v)):
+                    ends = self.extent.copy()
+                    ends[:, axis] = value
+                    curves.append(partial(segment, *ends))
+        return [piece for curve in curves for piece in self.clip(curve)]
+
+    def _contour(self, radius: float) -> list[Curve]:
+        if self.region.norm == "circle":
+            return [partial(_circle, self.centre, radius)]
+        square = [(1, 1), (-1, 1), (-1, -1), (1, -1)]
+        unit = np.array(square if self.region.norm == "square" else [(1, 0), (0, 1), (-1, 0), (0, -1)])
+        corners = self.centre + radius * unit
+        return [partial(segment, corners[i - 1], corners[i]) for i in range(4)]
+
+    def _cut(self) -> list[Piece]:
+        """Split the line at every edge and kink, so that no stretch is too short to be found."""
+        origin = np.zeros(2) if self.linear else self.centre
+        ray = rays(np.radians(np.array(0.0 if self.linear else self.region.cut_deg)))
+        kinks = knots(self.region.upper_db) + knots(self.region.lower_db)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self.region.w:
+                middle = (self.centre - origin) @ ray
+                offset = abs(self.centre[1]) if self.linear else 0.0
+                radii = np.array([*self.w, *kinks])
+                arms = {
+                    "circle": np.sqrt(radii**2 - offset**2),
+                    "diamond": (radii - offset) / np.abs(ray).sum(),
+                    "square": radii / np.abs(ray).max(),
+                }[self.region.norm]
+                breaks = np.r_[middle - arms, middle + arms]
+            else:
+                axis = "uv".index(self.region.along)
+                breaks = np.r_[
+                    ((self.box - origin) / ray).ravel(), (np.array(kinks) - origin[axis]) / ray[axis]
+                ]
+        far = self.horizon.reach + float(np.hypot(*origin))
+        breaks = np.unique(np.r_[-far, breaks[np.abs(breaks) < far], far])
+        points = origin + breaks[:, None] * ray
+        found = [
+            p for i in range(1, len(points)) for p in self.clip(partial(segment, *points[i - 1 : i + 1]))
+        ]
+        # A neighbour's end shows up again as a piece of no length.
+        long = [piece for piece in found if piece.length > 1e-9]
+        return long if long else found
+
+    def clip(self, curve: Curve) -> list[Piece]:
+        """Return the stretches of a curve that lie inside."""
+        t = np.linspace(0, 1, 4097)
+        inside = np.r_[False, self.contains(curve(t)), False]
+        first, last = (
+            np.flatnonzero(np.diff(inside.astype(int)) > 0),
+            np.flatnonzero(np.diff(inside.astype(int)) < 0) - 1,
+        )
+        within, beyond = (
+            t[np.r_[first, last]],
+            t[np.r_[np.maximum(first - 1, 0), np.minimum(last + 1, len(t) - 1)]],
+        )
+        for _ in range(5 if (within != beyond).any() else 0):
+            trial = within[:, None] + (beyond - within)[:, None] * np.linspace(0, 1, 65)
+            steps = np.maximum(np.cumprod(self.contains(curve(trial)), axis=1).sum(1), 1)
+            rows = np.arange(len(trial))
+            within, beyond = trial[rows, steps - 1], trial[rows, np.minimum(steps, 64)]
+        return [Piece(curve, a, b) for a, b in zip(within[: len(first)], within[len(first) :], strict=True)]
+
+    def _half_power_contour(self) -> list[Piece]:
+        """Trace the directions that are half the beamwidth away from the steered beam."""
+        steering = np.array(self.region.steering)
+        axis = self.pin + steering
+        half = np.radians(self.region.max_beamwidth_deg or 0) / 2
+        whole = Piece(partial(_cone, axis, half, steering), 0, 1)
+        if not self.linear and self.region.cut_deg is None:
+            return [whole]
+        # The cone's outline is an ellipse, so the cut meets it where a fine search finds it.
+        ray = rays(np.radians(np.array(0.0 if self.linear else self.region.cut_deg)))
+        t = np.linspace(0, 1, 16385)
+        offset = whole(t) - self.pin
+        across = offset[:, 0] * ray[1] - offset[:, 1] * ray[0]
+        hits = np.flatnonzero(across[:-1] * across[1:] <= 0)
+        at = t[hits] + across[hits] / (across[hits] - across[hits + 1] + 1e-300) * t[1]
+        return [Piece(whole.curve, a, a) for a in np.unique(at.round(12) % 1)]
+
+
+def _cone(axis: Array, half_angle: float, steering: Array, t: Array) -> Array:
+    sine = min(float(np.hypot(*axis)), 1.0)
+    outward = axis / sine if sine else np.array([1.0, 0.0])
+    rim = np.sin(half_angle) * rays(2 * np.pi * t)
+    radial = sine * np.cos(half_angle) + np.sqrt(1 - sine**2) * rim[..., :1]
+    return radial * outward + rim[..., 1:] * np.array([-outward[1], outward[0]]) - steering
