@@ -153,8 +153,8 @@ def grid_cost(n: int, rows: int, columns: int) -> float:
     return PLAN_COST / 2 + _ELEMENT_COST[len(sides)] * n + _CELL_COST * math.prod(sides)
 
 
-def on_grid(steps: Array, terms: Array, out: Array, _n_jobs: int | None) -> None:
-    """Fill an even grid by a type-1 transform, given what `to_steps` returns for its centre."""
+def on_grid(steps: Array, terms: Array, out: Array, n_jobs: int | None) -> None:
+    """Fill an even grid by a type-1 transform on one thread, given what `to_steps` returns for its centre."""
     down, along = 2 * np.pi * steps
     if len(out) == 1:
         _transform(1, out.shape[1:], terms, out[0], x=along)
