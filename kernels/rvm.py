@@ -143,6 +143,8 @@ def climb(
             return k, step
         column, best = _best_column(model, k, beta, 0.0, nothing)
         slot, precision = -1, np.inf
+        # A tie goes to the column already in the model, which keeps its duplicates out.
+        bar = 0.999 * best if best > least_add else least_change
         for i in range(k):
             # Taken from the posterior, s and q escape the cancellation in alpha - S.
             variance, weight_power = cov[i, i].real, _power(mean[i])
@@ -153,12 +155,11 @@ def climb(
                 change = new - alpha[i]
                 shrink = 1.0 + variance * change
                 gain = np.log(new / (alpha[i] * shrink)) - weight_power * change / shrink
-                worthwhile = gain > least_change
             else:
                 new, gain = np.inf, -_share(variance, weight_power, alpha[i])
-                worthwhile = True  # however little it gains, a deletion makes the model smaller
-            if worthwhile and (gain > best or (slot < 0 and best <= least_add)):
-                slot, precision, best = i, new, gain
+            # However little it gains, a deletion makes the model smaller.
+            if gain > bar or (new == np.inf and slot < 0 and best <= least_add):
+                slot, precision, best, bar = i, new, gain, gain
         if slot >= 0:
             _reestimate(model, k, beta, slot, precision)
             k -= precision == np.inf

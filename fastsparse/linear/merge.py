@@ -29,7 +29,9 @@ def free_spans(length: float, keep_out: ArrayLike, min_spacing: float) -> Array:
 
 def candidate_grid(spans: Array, pitch: float) -> Array:
     """Positions no more than `pitch` apart that fill the spans, ends included."""
-    return np.concatenate([np.linspace(a, b, 2 * int(np.ceil((b - a) / pitch / 2 - 1e-9)) + 1) for a, b in spans])
+    return np.concatenate(
+        [np.linspace(a, b, 2 * int(np.ceil((b - a) / pitch / 2 - 1e-9)) + 1) for a, b in spans]
+    )
 
 
 def merge(positions: Array, weights: Array, radius: float) -> tuple[Array, Array]:

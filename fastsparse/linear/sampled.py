@@ -92,7 +92,11 @@ class SampledPattern:
         )
         if even:
             half = slice(u.size // 2, None)
-            u, factor, share = np.abs(u[half]), factor[half].real, share[half] * np.where(u[half] > 1e-9, 2, 1)
+            u, factor, share = (
+                np.abs(u[half]),
+                factor[half].real,
+                share[half] * np.where(u[half] > 1e-9, 2, 1),
+            )
         return Samples(u, factor if even else factor.astype(complex), share, bool(even), complex(scale))
 
     def grid(self, pitch: float) -> Array:

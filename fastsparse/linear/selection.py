@@ -25,7 +25,9 @@ class Selection:
         if (tolerance is None) == (n_elements is None):
             raise InputError("Give either tolerance or n_elements, not both and not neither.")
         if tolerance is not None and not tolerance > 0:
-            raise InputError(f"tolerance is {tolerance}; give a relative squared error above 0, such as 1e-4.")
+            raise InputError(
+                f"tolerance is {tolerance}; give a relative squared error above 0, such as 1e-4."
+            )
         if n_elements is not None and not (isinstance(n_elements, Integral) and n_elements >= 1):
             raise InputError(f"n_elements is {n_elements}; give a whole number, at least 1.")
         self.pattern, self.tolerance, self.n_elements = pattern, tolerance, n_elements

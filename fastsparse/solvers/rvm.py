@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastsparse._types import Array, Tick, no_tick
+from fastsparse.errors import InputError
 from fastsparse.kernels import rvm as kernels
 
 # The least noise variance, over the target's mean power: when estimated, and when given.
@@ -71,7 +72,9 @@ class _Search:
             work = self.alpha.size**2 + (0 if inner else m * (n + self.k))
             gains = np.empty(min(room, 1 + _WORK_PER_CALL // work))
             model = self.inner_model if inner else self.model
-            self.k, steps = kernels.climb(self.basis, model, self.k, self.beta, least_add, least_change, gains)
+            self.k, steps = kernels.climb(
+                self.basis, model, self.k, self.beta, least_add, least_change, gains
+            )
             self.record(gains[:steps])
             taken += steps
             if steps < gains.size and self.k < self.alpha.size:
@@ -169,6 +172,8 @@ def fast_rvm(
     norms = np.sqrt(np.einsum("nm,nm->m", basis.conj(), basis).real)
     norms[norms == 0] = 1.0  # an empty column has Q = 0, so it is never chosen
     power = float(np.vdot(y, y).real) / y.size
+    if not np.isfinite(power + norms.max()):
+        raise InputError("The data are not finite, or their squares overflow; check and rescale them.")
     if power == 0 and noise is None:  # the likelihood grows without bound as the noise falls
         noise = float(np.finfo(float).tiny)
     power = power or noise or 1.0
@@ -176,7 +181,9 @@ def fast_rvm(
         variance = max(1e-2 if initial_noise is None else initial_noise / power, _ESTIMATED_FLOOR)
     else:
         variance = max(noise / power, _FIXED_FLOOR)
-    search = _Search(np.multiply(basis, 1 / norms, order="C"), y / np.sqrt(power), 1 / variance, max_iter, tick)
+    search = _Search(
+        np.multiply(basis, 1 / norms, order="C"), y / np.sqrt(power), 1 / variance, max_iter, tick
+    )
     half = 1.0 if dtype is np.complex128 else 0.5
     converged = search.run(tol / half, noise is None, exchange)
 
