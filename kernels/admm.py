@@ -1,7 +1,6 @@
 """The inner loop of the ADMM. A state holds the n unknowns x, then the rows z."""
 
 import numpy as np
-
 from numpy.typing import NDArray
 
 from .jit import kernel

@@ -3,7 +3,8 @@
 Each step is a Peaceman-Rachford reflection between the separable part (the l1 norm and the limits)
 and the graph z = M x, pulled towards an anchor (Halpern's iteration). The anchor moves whenever the
 residual has fallen enough, and the penalties on x and on z are then matched to how far the primal
-and dual parts have travelled. Neither needs a new factorisation.
+and dual parts have travelled. Neither needs a new factorisation. A linear program is polished
+as soon as its support shows.
 """
 
 import numpy as np
@@ -11,14 +12,14 @@ import numpy as np
 from fastsparse._types import Array, Tick, no_tick
 from fastsparse.kernels import admm as kernels
 from fastsparse.solvers.graph import Graph
+from fastsparse.solvers.polish import polish
 from fastsparse.solvers.problem import Solution, Status
 from fastsparse.solvers.stack import Stack
 
 _DOMAINS = {"nonnegative": kernels.NONNEGATIVE, "real": kernels.REAL, "complex": kernels.COMPLEX}
 _CHECK_EVERY = 50
-RATIO = 1.0
-ADAPT = 0.5
-SPAN = 100.0
+_FIRST_POLISH = 300
+_RATIO = 100.0  # the penalty on z over that on x, times the mean squared singular value: start and range
 
 
 class Admm:
@@ -32,7 +33,7 @@ class Admm:
     def _reset(self) -> None:
         stack = self._stack
         self._primal, self._dual = np.zeros(stack.n + stack.m), np.zeros(stack.n + stack.m)
-        self._rho, self._ratio = 1 / stack.unit, RATIO / self._graph.mean_power
+        self._rho, self._ratio = 1 / stack.unit, _RATIO / self._graph.mean_power
 
     def _penalties(self) -> Array:
         return np.repeat([self._rho, self._rho * self._ratio], [self._stack.n, self._stack.m])
@@ -45,7 +46,7 @@ class Admm:
         last = np.abs(stack.unpack(self._primal[:n]))
         g = given / np.average(given, weights=last if last.any() else None)
         status: Status = "not converged"
-        done = age = 0
+        done, age, polish_at = 0, 0, _FIRST_POLISH
         while done < self.max_iter and status == "not converged":
             tick()
             if age == 0:
@@ -59,9 +60,12 @@ class Admm:
             reached = state + move
             self._primal = self._prox(reached, g / self._rho, np.empty_like(state))
             self._dual = penalties * (reached - self._primal)
-            status = self._judge(g, move[n:])
+            status = self._judge(g, self._primal[:n], self._dual[n:], move[n:])
+            if status == "not converged" and done >= polish_at:
+                status, polish_at = self._polish(g, tick), 2 * done
             residual = np.sqrt(penalties @ move**2)
-            if residual < 0.2 * first or previous < residual < 0.6 * first or age > 0.2 * done:
+            stale = residual < 0.2 * first or previous < residual < 0.6 * first or age > 0.2 * done
+            if stale and status == "not converged":
                 self._rebalance(self._primal - start[0], self._dual - start[1])
                 age = 0
             previous = residual
@@ -73,7 +77,16 @@ class Admm:
     def _prox(self, state: Array, threshold: Array, out: Array) -> Array:
         s = self._stack
         kernels.prox(
-            state, out, _DOMAINS[s.domain], threshold, s.max_norm, s.lower, s.upper, s.centre, s.radius, s.epsilon
+            state,
+            out,
+            _DOMAINS[s.domain],
+            threshold,
+            s.max_norm,
+            s.lower,
+            s.upper,
+            s.centre,
+            s.radius,
+            s.epsilon,
         )
         return out
 
@@ -90,9 +103,21 @@ class Admm:
                 state += (anchor - state) / (age + k + 2)
         return move
 
-    def _judge(self, g: Array, drift: Array) -> Status:
+    def _polish(self, g: Array, tick: Tick) -> Status:
+        """Take the polished answer if it passes the same test as any other."""
         stack = self._stack
         x, y = self._primal[: stack.n], self._dual[stack.n :]
+        if np.linalg.norm(x) > 0.999 * stack.max_norm or stack.violation(x) > 0.3:
+            return "not converged"
+        answer = polish(stack, g, x, y, self.tol, tick)
+        if answer is None or self._judge(g, *answer, y) != "solved":
+            return "not converged"
+        x, y = answer
+        self._primal, self._dual = np.append(x, stack.forward(x)), np.append(-stack.adjoint(y), y)
+        return "solved"
+
+    def _judge(self, g: Array, x: Array, y: Array, drift: Array) -> Status:
+        stack = self._stack
         if stack.violation(x) > self.tol:
             return "infeasible" if stack.refutes(drift) or stack.refutes(y) else "not converged"
         value, pull = stack.dual(y)
@@ -108,8 +133,8 @@ class Admm:
         if travel.min() < 1e-14 * travel.max() or not travel.any():
             return
         rho_x, rho_z = self._rho, self._rho * self._ratio
-        rho_x *= np.clip(travel[1] / travel[0] / rho_x, 0.01, 100) ** ADAPT
-        rho_z *= np.clip(travel[3] / travel[2] / rho_z, 0.01, 100) ** ADAPT
-        usual = RATIO / self._graph.mean_power
+        rho_x *= np.clip(travel[1] / travel[0] / rho_x, 0.01, 100) ** 0.5
+        rho_z *= np.clip(travel[3] / travel[2] / rho_z, 0.01, 100) ** 0.5
+        usual = _RATIO / self._graph.mean_power
         self._rho = float(np.clip(rho_x, 1e-6 / self._stack.unit, 1e8 / self._stack.unit))
-        self._ratio = float(np.clip(rho_z / rho_x, usual / SPAN, usual * SPAN))
+        self._ratio = float(np.clip(rho_z / rho_x, usual / _RATIO, usual * _RATIO))

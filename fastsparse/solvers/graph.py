@@ -51,7 +51,9 @@ class Graph:
     def _invert(self, target: Array, ratio: float) -> Array:
         """Solve (I + ratio M^T M) x = target by Woodbury's identity, leaving out general operators."""
         diagonal = 1 + ratio * self.gram
-        return (target - (ratio * (self.right @ target) / (diagonal + ratio * self.power)) @ self.right) / diagonal
+        return (
+            target - (ratio * (self.right @ target) / (diagonal + ratio * self.power)) @ self.right
+        ) / diagonal
 
     def _iterate(self, target: Array, ratio: float, tick: Tick) -> Array:
         from scipy.sparse.linalg import LinearOperator, cg
@@ -64,6 +66,8 @@ class Graph:
         inverse = LinearOperator(shape, lambda r: self._invert(r, ratio), dtype=float)
         # Solving for the change makes the error shrink as the iterates settle.
         residual = target - normal(self.guess)
-        change, _ = cg(LinearOperator(shape, normal, dtype=float), residual, rtol=1e-4, maxiter=200, M=inverse)
+        change, _ = cg(
+            LinearOperator(shape, normal, dtype=float), residual, rtol=1e-4, maxiter=200, M=inverse
+        )
         self.guess = self.guess + change
         return self.guess

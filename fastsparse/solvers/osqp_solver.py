@@ -59,7 +59,9 @@ class Osqp:
         self._osqp.update(q=self._cost)
         self._spent, self._accuracy = 0, self.tol / 10
         while True:
-            status = self._bisect(1, slice(stack.n), lambda: self._bisect(0, self._ball, lambda: self._run(tick)))
+            status = self._bisect(
+                1, slice(stack.n), lambda: self._bisect(0, self._ball, lambda: self._run(tick))
+            )
             x = self._point[: stack.n] * stack.unit
             x = np.maximum(x, 0) if stack.domain == "nonnegative" else x
             if status != "solved" or stack.violation(x) <= self.tol:

@@ -22,6 +22,7 @@ def reweight(
     g: Array | None = None,
     smooth: Callable[[Array], Array] | None = None,
     floor: float = 0.01,
+    weigh: Callable[[Array], Array] | None = None,
     rounds: int = 20,
     settled: float = 0.01,
     tick: Tick = no_tick,
@@ -31,6 +32,7 @@ def reweight(
     Stops when |x| moves by less than `settled` of its sum, or the problem is infeasible. The
     solution is the last one; if that breaks the limits by more than 1 %, it is the last that did
     not, or failing that the one that broke them least. Its `iterations` are those of all rounds.
+    `weigh`, from |x| to g, takes the place of `next_weights` where the unknowns are scaled.
     """
     if rounds < 1 or not floor > 0:
         raise InputError(f"rounds and floor must be positive; got {rounds} and {floor}.")
@@ -38,7 +40,7 @@ def reweight(
     done, iterations = 1, latest.iterations
     while done < rounds and latest.status != "infeasible" and latest.x.any():
         before = np.abs(latest.x)
-        latest = solver.solve(next_weights(before, smooth, floor), tick)
+        latest = solver.solve(weigh(before) if weigh else next_weights(before, smooth, floor), tick)
         done, iterations = done + 1, iterations + latest.iterations
         if latest.status != "not converged" or latest.violation <= max(best.violation, 0.01):
             best = latest

@@ -186,7 +186,9 @@ class Stack:
 
     def violation(self, x: Array) -> float:
         """Return the worst relative excess of x."""
-        return float(max(np.max(self._excess(self.forward(x)) / self.level), np.linalg.norm(x) / self.max_norm - 1))
+        return float(
+            max(np.max(self._excess(self.forward(x)) / self.level), np.linalg.norm(x) / self.max_norm - 1)
+        )
 
     def dual(self, y: Array) -> tuple[float, Array]:
         """Return `value` and `pull` such that every x within the limits has ``sum(pull |x|) >= value``."""
