@@ -85,3 +85,17 @@ def project(point: Vector, left: Vector, right: Vector, power: Vector, ratio: fl
             image[i] += have * u[i]
     for i in range(m):
         z[i] = image[i]
+
+
+@kernel
+def reflect(state: Vector, near: Vector, out: Vector) -> None:
+    """Mirror `state` in `near`."""
+    for i in range(len(state)):
+        out[i] = 2.0 * near[i] - state[i]
+
+
+@kernel
+def advance(state: Vector, near: Vector, far: Vector, anchor: Vector, pull: float) -> None:
+    """Take twice the step from `near` to `far`, then go the share `pull` of the way back to `anchor`."""
+    for i in range(len(state)):
+        state[i] = (1.0 - pull) * (state[i] + 2.0 * (far[i] - near[i])) + pull * anchor[i]

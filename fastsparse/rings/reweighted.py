@@ -109,9 +109,9 @@ def reweighted_rings(
         e[allowed] = x * scale
         return e
 
-    max_q, max_norm, iterations = 10 ** (max_q_db / 10), np.inf, 0
+    max_q, max_norm, least_miss, iterations = 10 ** (max_q_db / 10), np.inf, np.inf, 0
     result = ReweightedRings(np.empty(0), np.empty(0), "infeasible", 0, np.inf)
-    for _ in range(4):
+    for _ in range(4):  # Q is not convex, so a superdirective answer is tried again with a smaller norm
         problem = Problem([limits], "nonnegative" if nonnegative else "real", max_norm)
         solution, rounds = reweight(
             make_solver(problem, solver, tol=_TOLERANCE, max_iter=2500, tick=tick),
@@ -123,17 +123,19 @@ def reweighted_rings(
         if solution.status == "infeasible" or not solution.x.any():
             break
         radii, e = _clusters(grid, on_grid(solution.x), w[rows].max())
+        unmerged_q = _q(radii, e, min_spacing)  # merging hides superdirective pairs, and spoils the pattern
         radii, e = _separate(radii, e, grid[allowed], keep_out, min_spacing)
         matrix = ring_matrix(radii, w, n_jobs=1)
         better = _refit(matrix, e, lower, upper, nonnegative, tick)
-        if _excess(matrix @ better, lower, upper).max() < _excess(matrix @ e, lower, upper).max() and _q(
-            radii, better, min_spacing
-        ) <= max(max_q, _q(radii, e, min_spacing)):
-            e = better
-        violation, q = max(float(_excess(matrix @ e, lower, upper).max()), 0), _q(radii, e, min_spacing)
-        status: Status = "solved" if violation <= _TOLERANCE and q <= max_q else "not converged"
-        result = ReweightedRings(radii[e != 0], e[e != 0], status, iterations, violation)
-        if q <= max_q:
+        for excitations in (e, better):
+            violation = max(float(_excess(matrix @ excitations, lower, upper).max()), 0.0)
+            q = _q(radii, excitations, min_spacing)
+            if (miss := max(violation, np.sqrt(q / max_q) - 1)) < least_miss:
+                status: Status = "solved" if violation <= _TOLERANCE and q <= max_q else "not converged"
+                used, least_miss = excitations != 0, miss
+                result = ReweightedRings(radii[used], excitations[used], status, iterations, violation)
+        q = max(q, unmerged_q)
+        if q <= max_q or result.status == "solved":
             break
         max_norm = 0.8 * np.linalg.norm(solution.x) * np.sqrt(max_q / q)
     if not len(result.radii) and solution.status != "infeasible":

@@ -58,7 +58,9 @@ def make_solver(
     problem : Problem
         The limits on x.
     solver : {"auto", "admm", "osqp"}
-        "auto" runs the ADMM.
+        "auto" picks the ADMM: it takes every kind of problem, and is the faster on each one in
+        ``bench/test_reweighted.py``. OSQP takes small explicit matrices, keeps discs by inscribed
+        polygons, and may need ten times the default `max_iter`.
     tol : float
         The relative violation and optimality that count as solved.
     max_iter : int

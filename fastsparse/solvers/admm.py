@@ -45,7 +45,7 @@ class Admm:
         # Scaled by its mean over the last answer, g suits the multipliers and penalties left by it.
         last = np.abs(stack.unpack(self._primal[:n]))
         g = given / np.average(given, weights=last if last.any() else None)
-        status: Status = "not converged"
+        status = self._judge(g, self._primal[:n], self._dual[n:], self._dual[n:])  # it may still stand
         done, age, polish_at = 0, 0, _FIRST_POLISH
         while done < self.max_iter and status == "not converged":
             tick()
@@ -53,10 +53,10 @@ class Admm:
                 penalties = self._penalties()
                 anchor = self._primal + self._dual / penalties
                 state, start = anchor.copy(), (self._primal, self._dual)
-                first = previous = np.sqrt(penalties @ self._steps(anchor.copy(), anchor, g, 0, 1, tick) ** 2)
+                first = previous = np.sqrt(penalties @ self._steps(state, anchor, g, 0, 1, tick) ** 2)
             count = min(_CHECK_EVERY, self.max_iter - done)
             move = self._steps(state, anchor, g, age, count, tick)
-            done, age = done + count, age + count
+            done, age = done + count, age + count - 1
             reached = state + move
             self._primal = self._prox(reached, g / self._rho, np.empty_like(state))
             self._dual = penalties * (reached - self._primal)
@@ -92,16 +92,13 @@ class Admm:
 
     def _steps(self, state: Array, anchor: Array, g: Array, age: int, count: int, tick: Tick) -> Array:
         """Advance `state` by ``count - 1`` steps in place, and return the plain ADMM move from there."""
-        threshold, near, move = g / self._rho, np.empty_like(state), np.empty_like(state)
+        threshold, near, far = g / self._rho, np.empty_like(state), np.empty_like(state)
         for k in range(count):
-            self._prox(state, threshold, near)
-            np.subtract(2 * near, state, out=move)
-            self._graph.project(move, self._ratio, tick)
-            move -= near
+            kernels.reflect(state, self._prox(state, threshold, near), far)
+            self._graph.project(far, self._ratio, tick)
             if k < count - 1:
-                state += 2 * move
-                state += (anchor - state) / (age + k + 2)
-        return move
+                kernels.advance(state, near, far, anchor, 1 / (age + k + 2))
+        return far - near
 
     def _polish(self, g: Array, tick: Tick) -> Status:
         """Take the polished answer if it passes the same test as any other."""

@@ -5,7 +5,10 @@ A disc becomes its inscribed 32-gon, so the answer keeps the true limit and give
 polygon. The ball and the bound on the norm move into the cost, with multipliers found by bisection.
 """
 
+import io
+import threading
 from collections.abc import Callable
+from contextlib import nullcontext, redirect_stdout
 
 import numpy as np
 from scipy import sparse
@@ -44,14 +47,16 @@ class Osqp:
         index = np.arange(self._width + 1)
         cost = sparse.csc_matrix((np.zeros(self._width), index[:-1], index))
         self._osqp = osqp.OSQP()
-        self._osqp.setup(
-            cost, np.ones(self._width), rows, lower, upper, verbose=False, polishing=False, eps_prim_inf=1e-6
-        )
+        # On a linear cost OSQP's adaptive rho keeps jumping and stalls; in these units 1 suits.
+        settings = {"rho": 1.0, "adaptive_rho": 0, "eps_prim_inf": 1e-6, "polishing": False, "verbose": False}
+        self._osqp.setup(cost, np.ones(self._width), rows, lower, upper, **settings)
 
     def solve(self, g: Array | None = None, tick: Tick = no_tick) -> Solution:
         """Minimise ``sum(g |x|)``, starting from the last answer."""
         stack = self._stack
         g = stack.weights(g)
+        if stack.violation(zero := np.zeros(stack.n)) == 0:
+            return stack.solution(zero, g, "solved", 0)
         last = np.abs(stack.unpack(self._point[: stack.n]))
         self._cost = np.zeros(self._width)
         start = 0 if stack.domain == "nonnegative" else stack.n
@@ -70,13 +75,13 @@ class Osqp:
 
     def _bisect(self, which: int, part: slice, run: Callable[[], Status]) -> Status:
         """Find the least multiplier on ``||point[part]||^2 / 2`` that keeps that norm in its limit."""
-        limit = self._limits[which]
+        limit: float = self._limits[which]
         if limit == np.inf:
             return run()
         limit = max(limit, self.tol / 2 * self._stack.level[-1] / self._stack.unit) if which == 0 else limit
         low, high = 0.0, np.inf
         while (status := run()) == "solved":
-            multiplier, norm = self._multipliers[which], np.linalg.norm(self._point[part])
+            multiplier, norm = self._multipliers[which], float(np.linalg.norm(self._point[part]))
             objective = self._cost @ self._point
             excess = multiplier * (norm**2 - limit**2) / 2  # objective + excess bounds the optimum below
             if norm > limit * (1 + self.tol / 2):
@@ -99,12 +104,16 @@ class Osqp:
             diagonal = np.zeros(self._width)
             diagonal[self._ball], diagonal[: self._stack.n] = self._multipliers
             self._osqp.update(Px=diagonal)
+            self._osqp.update_settings(rho=max(1.0, *self._multipliers) ** 0.5)
             self._loaded = list(self._multipliers)
         while self._spent < self.max_iter:
             tick()
             steps = min(self._chunk, self.max_iter - self._spent)
             self._osqp.update_settings(max_iter=steps, eps_abs=self._accuracy, eps_rel=self._accuracy)
-            result = self._osqp.solve(raise_error=False)
+            # OSQP announces Ctrl-C on stdout, which only the main thread may safely swap.
+            main = threading.current_thread() is threading.main_thread()
+            with redirect_stdout(io.StringIO()) if main else nullcontext():
+                result = self._osqp.solve(raise_error=False)
             self._spent += max(result.info.iter, 1)
             if result.info.status_val == _INTERRUPTED:  # OSQP swallows Ctrl-C
                 raise KeyboardInterrupt
