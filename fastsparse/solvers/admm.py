@@ -64,7 +64,7 @@ class Admm:
             if status == "not converged" and done >= polish_at:
                 status, polish_at = self._polish(g, tick), 2 * done
             residual = np.sqrt(penalties @ move**2)
-            stale = residual < 0.2 * first or previous < residual < 0.6 * first or age > 0.2 * done
+            stale = residual < 0.2 * first or previous < residual < 0.6 * first or age > 0.1 * done
             if stale and status == "not converged":
                 self._rebalance(self._primal - start[0], self._dual - start[1])
                 age = 0
@@ -130,8 +130,8 @@ class Admm:
         if travel.min() < 1e-14 * travel.max() or not travel.any():
             return
         rho_x, rho_z = self._rho, self._rho * self._ratio
-        rho_x *= np.clip(travel[1] / travel[0] / rho_x, 0.01, 100) ** 0.5
-        rho_z *= np.clip(travel[3] / travel[2] / rho_z, 0.01, 100) ** 0.5
+        rho_x *= np.clip(travel[1] / travel[0] / rho_x, 0.01, 100) ** 0.8
+        rho_z *= np.clip(travel[3] / travel[2] / rho_z, 0.01, 100) ** 0.8
         usual = _RATIO / self._graph.mean_power
         self._rho = float(np.clip(rho_x, 1e-6 / self._stack.unit, 1e8 / self._stack.unit))
         self._ratio = float(np.clip(rho_z / rho_x, usual / _RATIO, usual * _RATIO))

@@ -20,7 +20,7 @@ from fastsparse.solvers.stack import REACH, Stack
 
 _SIDES = 32
 # OSQP cannot be interrupted while it factorises, which takes about a second at this many entries.
-MAX_ENTRIES = 500_000
+MAX_ENTRIES = 250_000
 _SOLVED, _INFEASIBLE, _INTERRUPTED = 1, 3, 10
 
 
@@ -40,7 +40,8 @@ class Osqp:
         self._width = rows.shape[1]
         self._ball = slice(self._width - len(stack.centre) + 2 * len(stack.radius), self._width)
         self._limits = (stack.epsilon / stack.unit, stack.max_norm / stack.unit)
-        self._multipliers, self._loaded = [0.0, 0.0], [0.0, 0.0]
+        self._multipliers: list[float] = [0.0, 0.0]
+        self._loaded = [0.0, 0.0]
         self._point, self._spent = np.zeros(self._width), 0
         self._chunk = int(np.clip(5e7 // rows.nnz // 50 * 50, 50, 2000))
         self._accuracy = tol / 10
@@ -78,14 +79,18 @@ class Osqp:
         limit: float = self._limits[which]
         if limit == np.inf:
             return run()
-        limit = max(limit, self.tol / 2 * self._stack.level[-1] / self._stack.unit) if which == 0 else limit
+        limit = (
+            max(limit, self.tol / 2 * float(self._stack.level[-1]) / self._stack.unit)
+            if which == 0
+            else limit
+        )
         low, high = 0.0, np.inf
         while (status := run()) == "solved":
             multiplier, norm = self._multipliers[which], float(np.linalg.norm(self._point[part]))
-            objective = self._cost @ self._point
+            objective = float(self._cost @ self._point)
             excess = multiplier * (norm**2 - limit**2) / 2  # objective + excess bounds the optimum below
             if norm > limit * (1 + self.tol / 2):
-                if excess > REACH * np.linalg.norm(self._cost):
+                if excess > REACH * float(np.linalg.norm(self._cost)):
                     return "infeasible"
                 low = multiplier
             elif -excess <= self.tol * max(objective, self.tol) or multiplier < low * (1 + 1e-6):
