@@ -1,7 +1,8 @@
 """The fast RVM beside the fastrvm package and scikit-learn's ARDRegression.
 
 Each side ends at a local maximum that depends on its path, so a row is a batch of problems, and the
-likelihoods are compared by their mean over it.
+likelihoods are compared by their mean over it. On Gaussian columns both sides' noise estimates fall to
+their floors, and ours is the lower (1e-7 of the target's power against 1e-6), which favours it there.
 """
 
 import warnings

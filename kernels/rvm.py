@@ -8,6 +8,7 @@ entries of these arrays describe it:
 - ``gram``: their inner products with every column, ``basis[:, active].conj().T @ basis``.
 
 ``sparsity`` and ``quality`` hold S and Q for every column, and ``beta`` is the noise precision.
+S is a difference from beta, so a column is only added if its S is above `floor`, clear of rounding.
 Columns have unit norm. Gains are in a complex target's log likelihood, which is twice a real one's.
 """
 
@@ -20,8 +21,7 @@ from .jit import inline, kernel
 
 Array = NDArray[Any]
 
-# S is a difference from beta: below this share of it, it is rounding error.
-_RESOLVED = 1e-11
+_BLOCK = 64
 
 
 @inline
@@ -102,22 +102,26 @@ def _reestimate(model: tuple, k: int, beta: float, slot: int, precision: float) 
 
 
 @kernel
-def _best_column(model: tuple, k: int, beta: float, spread: float, shift: complex) -> tuple[int, float]:
+def _best_column(model: tuple, k: int, floor: float, spread: float, shift: complex) -> tuple[int, float]:
     """The best column to add and its gain, were S and Q to move by these multiples of `row`."""
     active, _, _, _, _, sparsity, quality, _, row = model
-    if row.size == 0:
-        return 0, 0.0
-    ratios = np.empty(row.size)
-    for m in range(row.size):
-        s = sparsity[m] + spread * _power(row[m])
-        ratio = _power(quality[m] + shift * np.conj(row[m])) / s
-        ratios[m] = ratio if s > _RESOLVED * beta else 0.0
-    for i in range(k):
-        ratios[active[i]] = 0.0
-    column, best = 0, 1.0
-    for m in range(row.size):  # the gain grows with the ratio, so one logarithm is enough
-        if ratios[m] > best:
-            column, best = m, ratios[m]
+    column, best = 0, 1.0  # the gain grows with Q squared over S, so one logarithm is enough
+    for start in range(0, row.size, _BLOCK):
+        stop = start + _BLOCK
+        rows, sparsities, qualities = row[start:stop], sparsity[start:stop], quality[start:stop]
+        better = 0
+        for m in range(rows.size):  # this vectorises, and rules out most blocks
+            s = sparsities[m] + spread * _power(rows[m])
+            better += _power(qualities[m] + shift * np.conj(rows[m])) > best * s
+        for m in range(rows.size if better else 0):
+            s = sparsities[m] + spread * _power(rows[m])
+            q = _power(qualities[m] + shift * np.conj(rows[m]))
+            if q > best * s and s > floor:
+                used = False
+                for i in range(k):
+                    used |= active[i] == start + m
+                if not used:
+                    column, best = start + m, q / s
     return column, best - 1.0 - np.log(best)
 
 
@@ -129,7 +133,14 @@ def _share(variance: float, weight_power: float, alpha: float) -> float:
 
 @kernel
 def climb(
-    basis: Array, model: tuple, k: int, beta: float, least_add: float, least_change: float, gains: Array
+    basis: Array,
+    model: tuple,
+    k: int,
+    beta: float,
+    floor: float,
+    least_add: float,
+    least_change: float,
+    gains: Array,
 ) -> tuple[int, int]:
     """Take the best step until none gains enough, `gains` is full, or the model's arrays are.
 
@@ -141,7 +152,7 @@ def climb(
     for step in range(gains.size):
         if k == alpha.size:
             return k, step
-        column, best = _best_column(model, k, beta, 0.0, nothing)
+        column, best = _best_column(model, k, floor, 0.0, nothing)
         slot, precision = -1, np.inf
         # A tie goes to the column already in the model, which keeps its duplicates out.
         bar = 0.999 * best if best > least_add else least_change
@@ -173,7 +184,9 @@ def climb(
 
 
 @kernel
-def exchange(basis: Array, model: tuple, k: int, beta: float, tol: float, slots: Array, gains: Array) -> int:
+def exchange(
+    basis: Array, model: tuple, k: int, beta: float, floor: float, tol: float, slots: Array, gains: Array
+) -> int:
     """Replace the columns in these slots by better ones: a deletion and an addition, judged together.
 
     This leaves the local maxima at which no single step gains. Returns the number replaced.
@@ -185,7 +198,7 @@ def exchange(basis: Array, model: tuple, k: int, beta: float, tol: float, slots:
             u[i] = beta * np.conj(cov[slot, i])
         _combine(gram, u, k, row)
         variance = cov[slot, slot].real
-        column, gain = _best_column(model, k, beta, 1.0 / variance, mean[slot] / variance)
+        column, gain = _best_column(model, k, floor, 1.0 / variance, mean[slot] / variance)
         net = gain - _share(variance, _power(mean[slot]), alpha[slot])
         if gain > tol and net > tol:
             _reestimate(model, k, beta, slot, np.inf)

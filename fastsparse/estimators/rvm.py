@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
 from fastsparse._types import Array
@@ -24,8 +25,8 @@ class FastRVM(RegressorMixin, BaseEstimator):
     Parameters
     ----------
     noise : float, optional
-        The noise variance, in the units of y squared; no less than 1e-10 of the mean of ``abs(y)**2``
-        is used. By default it is estimated, down to 1e-6 of that mean. With far more columns than
+        The noise variance, in the units of y squared; no less than 1e-9 of the mean of ``abs(y)**2``
+        is used. By default it is estimated, down to 1e-7 of that mean. With far more columns than
         samples the estimate tends to be too low and the model too large, so give it if you know it.
     initial_noise : float, optional
         The variance from which the estimate starts. By default 1e-2 of that mean.
@@ -65,6 +66,16 @@ class FastRVM(RegressorMixin, BaseEstimator):
     [7, 90]
     """
 
+    coef_: Array
+    intercept_: complex
+    active_: Array
+    alpha_: Array
+    sigma_: Array
+    noise_: float
+    scores_: Array
+    n_iter_: int
+    _offset: Array
+
     def __init__(
         self,
         *,
@@ -92,10 +103,7 @@ class FastRVM(RegressorMixin, BaseEstimator):
                 raise InputError(f"{name} is {value!r}; give a finite number above 0.")
         if not (isinstance(self.max_iter, Integral) and self.max_iter >= 1):
             raise InputError(f"max_iter is {self.max_iter!r}; give a whole number, at least 1.")
-        (real_x, imaginary_x), (real_y, imaginary_y) = self._parts(X), self._parts(y)
-        basis, target = validate_data(self, real_x, real_y, dtype=np.float64, y_numeric=True)
-        basis = _joined(basis, imaginary_x)
-        target = _joined(np.asarray(target, float), imaginary_y)
+        basis, target = self._validated(X, y)
         self._offset, level = np.zeros(basis.shape[1]), 0.0
         if self.fit_intercept:
             self._offset, level = basis.mean(axis=0), target.mean()
@@ -110,7 +118,8 @@ class FastRVM(RegressorMixin, BaseEstimator):
             tol=self.tol,
         )
         if not model.converged:
-            message = f"FastRVM did not converge in {self.max_iter} steps; raise max_iter, tol or noise."
+            steps = model.scores.size - 1
+            message = f"FastRVM stopped unconverged after {steps} steps; raise max_iter, tol or noise."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         self.coef_ = np.zeros(basis.shape[1], model.mean.dtype)
         self.coef_[model.active] = model.mean
@@ -133,8 +142,6 @@ class FastRVM(RegressorMixin, BaseEstimator):
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """The coefficient of determination; for complex data, with squared moduli."""
-        from sklearn.metrics import r2_score
-
         predicted = np.asarray(self.predict(X))
         real, imaginary = self._parts(y)
         if imaginary is None and not np.iscomplexobj(predicted):
@@ -146,6 +153,17 @@ class FastRVM(RegressorMixin, BaseEstimator):
         missed = np.average(np.abs(target - predicted) ** 2, weights=weights)
         spread = np.average(np.abs(target - np.average(target, weights=weights)) ** 2, weights=weights)
         return float(1 - missed / spread if spread else missed == 0)
+
+    def _validated(self, X: Any, y: Any) -> tuple[Array, Array]:
+        # scikit-learn's validation takes as long as a small fit, so sound float arrays pass it by.
+        plain = all(type(a) is np.ndarray and a.dtype == np.float64 for a in (X, y))
+        if plain and X.ndim == 2 and X.size and y.shape == X.shape[:1] and np.isfinite(np.vdot(X, X) + y @ y):
+            self.n_features_in_ = X.shape[1]
+            self.__dict__.pop("feature_names_in_", None)
+            return X, y
+        (real_x, imaginary_x), (real_y, imaginary_y) = self._parts(X), self._parts(y)
+        basis, target = validate_data(self, real_x, real_y, dtype=np.float64, y_numeric=True)
+        return _joined(basis, imaginary_x), _joined(np.asarray(target, float), imaginary_y)
 
     def _parts(self, data: Any) -> tuple[Any, Array | None]:
         """The real part, for scikit-learn to validate, and the imaginary part if there is one."""

@@ -52,19 +52,18 @@ def bayesian(
         Candidate positions per wavelength.
     noise : float, optional
         The paper's sigma cubed: the variance of a random error added to those samples, when the
-        reference peaks at ``2 * length + 1``, as a half-wavelength array of unit weights does. None by default.
+        reference peaks at ``2 * length + 1``, as a half-wavelength array of unit weights does.
+        By default none is added.
     initial_noise : float, optional
-        The paper's sigma-zero squared: the noise variance that the RVM assumes, over the samples' mean power.
+        The paper's sigma-zero squared: the noise variance that the RVM assumes, over the samples'
+        mean power.
     seed : int
         For the random error.
     tick : callable
         Called between steps; it raises to stop them.
     """
-    for name, value in (
-        ("n_samples", n_samples),
-        ("grid_density", grid_density),
-        ("initial_noise", initial_noise),
-    ):
+    fixed = {"n_samples": n_samples, "grid_density": grid_density, "initial_noise": initial_noise}
+    for name, value in fixed.items():
         if value is not None and not 0 < value < np.inf:
             raise InputError(f"{name} is {value}; give a number above 0, or None to have it chosen.")
     if noise is not None and not 0 <= noise < np.inf:
@@ -74,19 +73,13 @@ def bayesian(
     nyquist = samples.nyquist(length)
     deviation = np.sqrt(noise or 0) * np.abs(samples.factor).max() / (2 * length + 1)
     rng = np.random.default_rng(seed)
-    ranges = np.array(
-        [
-            (n_samples,) * 2 if n_samples else np.multiply(nyquist, _SAMPLING),
-            (grid_density,) * 2 if grid_density else _DENSITY,
-            (initial_noise,) * 2
-            if initial_noise
-            else np.multiply(tolerance, _LEVEL)
-            if tolerance
-            else _LEVEL_FOR_A_COUNT,
-        ]
-    )
+    levels = np.multiply(tolerance, _LEVEL) if tolerance else _LEVEL_FOR_A_COUNT
+    ranges = np.array([np.multiply(nyquist, _SAMPLING), _DENSITY, levels])
+    for row, value in enumerate(fixed.values()):
+        if value is not None:
+            ranges[row] = value
     work = nyquist**2 * length * (grid_density or 10) * (3 if samples.even else 20)
-    swept = np.count_nonzero(ranges[:, 0] != ranges[:, 1])
+    swept = sum(value is None for value in fixed.values())
     fits = min(_FEWEST_FITS**swept, int(np.clip(_SWEEP_WORK / work, _FEWEST_FITS, _MOST_FITS)))
     best, centre = WORST, np.full(3, 0.5)
     for trial in range(fits):
@@ -100,7 +93,9 @@ def bayesian(
         root = np.sqrt(share / share.mean())
         error = rng.normal(size=(few.u.size, 2)) @ ([1, 0] if samples.even else np.sqrt([0.5, -0.5 + 0j]))
         basis, y = root[:, None] * few.columns(grid), root * (few.factor + deviation * error)
-        model = fast_rvm(basis, y, noise=level * float(np.mean(np.abs(y) ** 2)), tol=1e-2, tick=tick)
+        model = fast_rvm(
+            basis, y, noise=level * float(np.mean(np.abs(y) ** 2)), tol=1e-2, max_iter=200 * y.size, tick=tick
+        )
         layout = samples.unfold(grid[model.active], model.mean)
         gaps = np.diff(layout[0])
         close = np.any((gaps < _MERGE_RADIUS) & (gaps >= pattern.min_spacing / 2))

@@ -5,11 +5,13 @@ A power pattern is given by its lags r, the autocorrelation of the weights for s
 """
 
 import numpy as np
+from scipy.linalg import lstsq
 
 from fastsparse._types import Array, Tick, no_tick
 
 _LIST_ALL = 11  # up to this many roots to flip, every choice is tried
 _STARTS = 32
+_NEWTON_STEPS = 8
 # A root within this many 1 / n of the unit circle is a null: flipping it changes next to nothing.
 _ON_CIRCLE = 0.1
 
@@ -101,7 +103,28 @@ def _factorise(lags: Array) -> tuple[Array, Array]:
     # Multiplying the factors out would cancel catastrophically; their values on the circle do not.
     logs = np.log(np.exp(2j * np.pi * np.arange(n) / n)[:, None] - roots + 1e-300).sum(axis=1)
     field = np.exp(logs - logs.real.max())
-    return roots, field * np.sqrt(lags[0].real / np.mean(np.abs(field) ** 2))
+    field *= np.sqrt(lags[0].real / np.mean(np.abs(field) ** 2))
+    return roots, np.fft.ifft(_polished(_weights(field), lags), norm="forward")
+
+
+def _polished(weights: Array, lags: Array) -> Array:
+    """Wilson's Newton steps on the autocorrelation: nearly double roots come with only half their digits."""
+    n = lags.size
+    shifts = np.add.outer(np.arange(n), np.arange(n))
+    best, least = weights, np.inf
+    for _ in range(_NEWTON_STEPS):
+        residual = lags - np.correlate(weights, weights, "full")[n - 1 :]
+        if (size := np.abs(residual).max()) < least:
+            best, least = weights, size
+        if size < 1e-13 * lags[0].real:
+            break
+        padded = np.r_[weights, np.zeros(n)]
+        behind, ahead = padded[np.arange(n) - np.arange(n)[:, None]].conj(), padded[shifts]
+        jacobian = np.hstack([behind + ahead, 1j * (behind - ahead)])
+        system = np.vstack([jacobian.real, jacobian.imag]), np.r_[residual.real, residual.imag]
+        step = lstsq(*system, cond=1e-12, lapack_driver="gelsy")[0]
+        weights = weights + step[:n] + 1j * step[n:]
+    return best
 
 
 def _weights(field: Array) -> Array:

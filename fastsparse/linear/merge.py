@@ -7,6 +7,8 @@ from scipy.optimize import isotonic_regression
 from fastsparse._types import Array
 from fastsparse.errors import InputError
 
+_WIDEST = 0.45  # wavelengths: elements that stand for runs this long still sample finely enough
+
 
 def free_spans(length: float, keep_out: ArrayLike, min_spacing: float) -> Array:
     """The spans ``[low, high]`` in which elements may lie, at least `min_spacing` from one another."""
@@ -35,8 +37,15 @@ def candidate_grid(spans: Array, pitch: float) -> Array:
 
 
 def merge(positions: Array, weights: Array, radius: float) -> tuple[Array, Array]:
-    """Replace each run of sorted positions under `radius` apart by one, at their centre of amplitude."""
-    starts = np.flatnonzero(np.diff(positions, prepend=-np.inf) >= radius)
+    """Replace each run of sorted positions under `radius` apart by one, at their centre of amplitude.
+
+    A run too long to be one element is first cut into equal parts.
+    """
+    run = np.cumsum(np.diff(positions, prepend=-np.inf) >= radius) - 1
+    first, last = positions[np.searchsorted(run, run)], positions[np.searchsorted(run, run, "right") - 1]
+    parts = np.ceil((last - first) / max(2 * radius, _WIDEST) + 1e-9)
+    part = np.floor((positions - first) / (last - first + 1e-9) * parts)
+    starts = np.flatnonzero(np.diff(run, prepend=-1) + np.abs(np.diff(part, prepend=0)))
     amplitude = np.abs(weights) + np.finfo(float).tiny ** 0.5
     centres = np.add.reduceat(positions * amplitude, starts) / np.add.reduceat(amplitude, starts)
     return centres, np.add.reduceat(weights, starts)

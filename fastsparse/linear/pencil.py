@@ -71,8 +71,8 @@ def matrix_pencil(
             low, order = (middle, order) if attempt(middle)[0] else (low, middle)
     for nearby in range(max(order - 2, 1), min(order + 2, most) + 1):
         attempt(nearby)
-    if tolerance is not None and selection.rank[0]:  # the limits bind, and may bind less at a lower order
-        for lower in np.unique(np.linspace(1, most, 24).astype(int)):
+    if selection.rank[0]:  # a lower order may suit the limits better, or have fewer stray poles
+        for lower in np.unique(np.linspace(1, min(most, n_elements or most), 24).astype(int)):
             attempt(int(lower))
     return selection.result()
 

@@ -9,8 +9,8 @@ from fastsparse.linear.selection import Selection
 from fastsparse.solvers import Ball, Problem, make_solver, next_weights
 
 # The error allowed on the grid, over the tolerance. It can exceed it, since merging leaves the grid.
-_SLACK = (0.5, 0.05, 4.0)
-_ERRORS_FOR_A_COUNT = (1e-4, 1e-2, 1e-6)
+_SLACK = (0.5, 0.05, 4.0, 1.4)
+_ERRORS_FOR_A_COUNT = (1e-4, 1e-2, 1e-6, 1e-8)
 _MERGE_PITCHES = (0.0, 1.5, 2.5)  # none too: superdirective neighbours have opposite signs
 _ROUNDS = 10
 _LARGE = 100_000  # entries in a dictionary for which only one kind of reweighting is tried

@@ -7,7 +7,7 @@ import numpy as np
 from fastsparse._types import Array
 from fastsparse.errors import InputError
 from fastsparse.linear.merge import legalise, merge, q_db
-from fastsparse.linear.sampled import Match, SampledPattern, Samples
+from fastsparse.linear.sampled import Match, SampledPattern, Samples, steering
 
 # Layouts are screened on this many times the Nyquist count of samples; winners are checked on all.
 _SCREENING = 6
@@ -59,7 +59,11 @@ class Selection:
         pattern = self.pattern
         if self.layout is None:  # nothing usable was offered: one element, as near the centre as allowed
             nearest = np.clip(0.0, *pattern.spans.T)
-            self.layout = nearest[[np.argmin(np.abs(nearest))]], np.ones(1)
+            position = nearest[[np.argmin(np.abs(nearest))]]
+            column = pattern.element * steering(pattern.u, position)[:, 0]
+            weighted = pattern.quadrature * column
+            weight = np.vdot(weighted, pattern.y) / np.vdot(weighted, column) or 1.0
+            self.layout = position, np.array([weight / pattern.samples.scale])
         positions, weights = self.layout[0], self.layout[1] * pattern.samples.scale
         return Match(positions, weights, pattern.error(positions, weights))
 
@@ -70,32 +74,47 @@ class Selection:
         target = target / (np.linalg.norm(target) or 1.0)
         gram, projection = columns.conj().T @ columns, columns.conj().T @ target
         sizes = np.where(samples.even & (positions > 0), 2, 1)
-        for ridge in (_RIDGE, *np.logspace(-9, 0, 28)):
+
+        def solve(ridge: float) -> tuple[Array, Array] | None:
             keep, weights = self._prune(gram + np.diag(ridge / sizes), projection, sizes)
-            layout = samples.unfold(positions[keep], weights)
-            if not weights.any():
-                break
-            if self.pattern.max_q_db == np.inf or q_db(*layout) <= self.pattern.max_q_db:
-                got = columns[:, keep] @ weights
-                factor = np.vdot(got, target) / np.vdot(got, got)
-                error, count = float(np.linalg.norm(target - factor * got) ** 2), layout[0].size
-                met = self.tolerance is not None and error <= self.tolerance
-                return (0, count, error) if met else (1, error, count), (layout[0], factor * layout[1])
-        return WORST, layout
+            bound = self.pattern.max_q_db
+            if weights.any() and (
+                bound == np.inf or q_db(*samples.unfold(positions[keep], weights)) <= bound
+            ):
+                return keep, weights
+            return None
+
+        if (found := solve(_RIDGE)) is None:  # bisect for the least ridge that holds Q down
+            low, high = -10.0, 2.0
+            for _ in range(7):
+                middle = (low + high) / 2
+                if trial := solve(10**middle):
+                    found, high = trial, middle
+                else:
+                    low = middle
+        if found is None:
+            return WORST, (positions[:0], projection[:0])
+        keep, weights = found
+        got = columns[:, keep] @ weights
+        factor = np.vdot(got, target) / np.vdot(got, got)
+        layout = samples.unfold(positions[keep], factor * weights)
+        error, count = float(np.linalg.norm(target - factor * got) ** 2), layout[0].size
+        met = self.tolerance is not None and error <= self.tolerance
+        return (0, count, error) if met else (1, error, count), layout
 
     def _prune(self, gram: Array, projection: Array, sizes: Array) -> tuple[Array, Array]:
         """Drop the column that is missed least, while the tolerance allows or the count demands it."""
         keep = np.arange(sizes.size)
         weights = np.linalg.solve(gram, projection)
         error = 1 - np.vdot(projection, weights).real
-        if error > self.tolerance if self.tolerance else sizes.sum() <= (self.n_elements or 0):
+        if self._must_stay(error, sizes.sum()):
             return keep, weights
         inverse = np.linalg.inv(gram)
         while keep.size:
             costs = np.abs(weights) ** 2 / np.abs(inverse.diagonal())
             weakest = np.argmin(costs / sizes[keep])
             error += costs[weakest]
-            if error > self.tolerance if self.tolerance else sizes[keep].sum() <= (self.n_elements or 0):
+            if self._must_stay(error, sizes[keep].sum()):
                 break
             column = inverse[:, weakest] / inverse[weakest, weakest]
             rest = np.arange(keep.size) != weakest
@@ -103,3 +122,7 @@ class Selection:
             inverse = (inverse - np.outer(column, inverse[weakest]))[np.ix_(rest, rest)]
             keep = keep[rest]
         return keep, np.linalg.solve(gram[np.ix_(keep, keep)], projection[keep])
+
+    def _must_stay(self, error: float, count: int) -> bool:
+        """Whether to stop dropping, given the error that would follow and the count now."""
+        return error > self.tolerance if self.tolerance else count <= (self.n_elements or 0)

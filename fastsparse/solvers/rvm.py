@@ -10,8 +10,9 @@ from fastsparse.kernels import rvm as kernels
 
 # The least noise variance, over the target's mean power: when estimated, and when given.
 # Below the second, S and Q drown in rounding error.
-_ESTIMATED_FLOOR = 1e-6
-_FIXED_FLOOR = 1e-10
+_ESTIMATED_FLOOR = 1e-7
+_FIXED_FLOOR = 1e-9
+_RESOLVED = 1e-9  # the least S, over beta, at which a column may be added
 _WORK_PER_CALL = 50_000_000  # multiplications in one kernel call
 # A re-estimate that gains less than this waits for the cheap steps that leave S and Q alone.
 _COARSE_GAIN = 0.1
@@ -35,14 +36,25 @@ class Relevance:
 class _Search:
     """The state that the kernels update, for unit columns and a target of unit mean power."""
 
+    active: Array
+    alpha: Array
+    mean: Array
+    cov: Array
+    gram: Array
+
     def __init__(self, basis: Array, y: Array, beta: float, max_iter: int, tick: Tick) -> None:
         self.basis, self.y, self.beta, self.left, self.tick = basis, y, beta, max_iter, tick
         self.projection = (y.conj() @ basis).conj()
-        self.k = 0
+        self.k, self.resolved = 0, _RESOLVED
         self.sparsity, self.quality = np.full(basis.shape[1], beta), beta * self.projection
         self.allocate(32)
         self.score = y.size * (np.log(beta) - beta * y.any())
         self.scores = [np.array([self.score])]
+
+    @property
+    def floor(self) -> float:
+        """The least S at which a column may be added."""
+        return self.resolved * self.beta
 
     def allocate(self, size: int) -> None:
         """Make room for this many columns in the model."""
@@ -73,7 +85,7 @@ class _Search:
             gains = np.empty(min(room, 1 + _WORK_PER_CALL // work))
             model = self.inner_model if inner else self.model
             self.k, steps = kernels.climb(
-                self.basis, model, self.k, self.beta, least_add, least_change, gains
+                self.basis, model, self.k, self.beta, self.floor, least_add, least_change, gains
             )
             self.record(gains[:steps])
             taken += steps
@@ -89,7 +101,9 @@ class _Search:
             self.tick()
             slots = np.arange(start, min(start + batch, start + self.left, self.k))
             gains = np.empty(slots.size)
-            steps = kernels.exchange(self.basis, self.model, self.k, self.beta, least, slots, gains)
+            steps = kernels.exchange(
+                self.basis, self.model, self.k, self.beta, self.floor, least, slots, gains
+            )
             self.record(gains[:steps])
         return before - self.left
 
@@ -99,13 +113,34 @@ class _Search:
             self.basis, self.y, self.projection, self.model, self.k, self.beta
         )
 
-    def update_noise(self, least: float) -> bool:
-        """Take MacKay's update of the noise, if it gains enough."""
+    def confirm(self, active: Array, alpha: Array, score: float, n_scores: int, least: float) -> bool:
+        """Check from scratch that the steps since this earlier state gained about what they claimed.
+
+        If not, the columns are too nearly dependent for the arithmetic: later additions must be less
+        so, and steps that lost are undone.
+        """
+        claimed = self.score - score
+        self.refresh_posterior()
+        if self.score - score >= claimed / 2 - least - 1e-12 * abs(score) and claimed > -least:
+            return True
+        self.resolved *= 30
+        del self.scores[n_scores:]
+        if self.score > score:
+            self.scores.append(np.array([self.score]))
+        else:
+            k = self.k = active.size
+            self.active[:k], self.alpha[:k] = active, alpha
+            self.gram[:k] = self.basis[:, active].conj().T @ self.basis
+            self.refresh_posterior()
+        return False
+
+    def update_noise(self) -> float:
+        """Take MacKay's update of the noise if it gains, and say how much."""
         k, beta, score = self.k, self.beta, self.score
         freedom = max(self.y.size - k + self.alpha[:k] @ self.cov.diagonal()[:k].real, 1e-12)
         proposal = 1 / max(self.misfit / freedom, _ESTIMATED_FLOOR)
         if not self.left or abs(proposal / beta - 1) < 1e-6:
-            return False
+            return 0.0
         self.beta = proposal
         self.refresh_posterior()
         gain, self.score = self.score - score, score
@@ -114,21 +149,25 @@ class _Search:
         else:
             self.beta = beta
             self.refresh_posterior()
-        return gain > least
+        return gain
 
     def run(self, least: float, estimate_noise: bool, exchange: bool) -> bool:
         """Step until nothing gains `least`, and say whether that point was reached."""
-        coarse, unsettled = max(least, _COARSE_GAIN), True
+        coarse, settled, rough = max(least, _COARSE_GAIN), False, estimate_noise
         while self.left:
-            limit = 10 + self.k if estimate_noise else 30 + 2 * self.k
+            limit, budget = 30 + 2 * self.k, 50 + 20 * self.k
+            before = self.active[: self.k].copy(), self.alpha[: self.k].copy(), self.score, len(self.scores)
             moved = self.climb(least, coarse, limit)
-            if not (moved or unsettled or (exchange and self.exchange(least))):
+            if settled and not (moved or (exchange and self.exchange(least))):
                 return True
-            fine = least * _FINE_SHARE if moved < limit else coarse
-            budget = 50 + 20 * self.k
-            unsettled = self.climb(least, fine, budget, inner=True) == budget
-            self.refresh_posterior()
-            unsettled |= estimate_noise and self.update_noise(least)
+            rough |= moved == limit  # fine steps are wasted while the model or the noise is on the move
+            settled = self.climb(least, coarse if rough else least * _FINE_SHARE, budget, inner=True) < budget
+            if not self.confirm(*before, least):
+                settled = False
+                if self.resolved > 1:
+                    return False
+            gain = self.update_noise() if estimate_noise else 0.0
+            settled, rough = settled and not rough and gain <= least, gain > coarse
             kernels.factors(self.root @ self.gram[: self.k], self.projection, self.model, self.k, self.beta)
         self.refresh_posterior()
         return False
@@ -154,8 +193,8 @@ def fast_rvm(
     y : ndarray of shape (n_samples,)
         The target: finite, real or complex.
     noise : float, optional
-        The noise variance, raised to 1e-10 of the target's mean power if below that. By default it is
-        estimated, down to 1e-6 of that power.
+        The noise variance, raised to 1e-9 of the target's mean power if below that. By default it is
+        estimated, down to 1e-7 of that power.
     initial_noise : float, optional
         The variance from which the estimate starts. By default a hundredth of the target's mean power.
     exchange : bool
@@ -185,7 +224,8 @@ def fast_rvm(
         np.multiply(basis, 1 / norms, order="C"), y / np.sqrt(power), 1 / variance, max_iter, tick
     )
     half = 1.0 if dtype is np.complex128 else 0.5
-    converged = search.run(tol / half, noise is None, exchange)
+    with np.errstate(over="ignore", invalid="ignore"):  # steps that overflow are undone
+        converged = search.run(tol / half, noise is None, exchange)
 
     order = np.argsort(search.active[: search.k])
     active = search.active[order]
