@@ -223,7 +223,7 @@ def posterior(basis: Array, y: Array, projection: Array, model: tuple, k: int, b
         for j in range(i):
             mean[j] = beta * np.conj(gram[i, active[j]])
         for j in range(i):
-            total = 0.0 * mean[j]
+            total = mean.dtype.type(0)
             for m in range(j + 1):
                 total += root[j, m] * mean[m]
             u[j] = total
@@ -235,7 +235,7 @@ def posterior(basis: Array, y: Array, projection: Array, model: tuple, k: int, b
             root[i, j] *= -1.0 / np.sqrt(pivot)
         score += np.log(alpha[i] / pivot)
     for i in range(k):
-        total = 0.0 * mean[i]
+        total = mean.dtype.type(0)
         for j in range(i + 1):
             total += root[i, j] * projection[active[j]]
         u[i] = beta * total

@@ -213,3 +213,16 @@ def test_bad_complex_data_are_refused():
 @parametrize_with_checks([FastRVM(), FastRVM(fit_intercept=True)])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
+
+
+@both_fields
+def test_nothing_is_read_from_uninitialised_memory(dtype, monkeypatch):
+    basis, y, _ = sparse_problem(dtype, n=80, m=200)
+    wanted = fast_rvm(basis, y)
+    assert wanted.active.size > 32  # so that the arrays have had to grow
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            np, "empty", lambda shape, kind=float: np.full(shape, -1 if kind is np.int64 else np.nan, kind)
+        )
+        found = fast_rvm(basis, y)
+    np.testing.assert_allclose(found.mean, wanted.mean, atol=1e-9)

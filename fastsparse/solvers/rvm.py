@@ -66,7 +66,7 @@ class _Search:
             cov[:k, :k], gram[:k] = self.cov, self.gram
         self.active, self.alpha, self.mean, self.cov, self.gram = active, alpha, mean, cov, gram
         shared = (active, alpha, mean, cov, gram, self.sparsity, self.quality, np.empty(max(size, n), dtype))
-        self.model, self.inner_model = (*shared, np.empty(m, dtype)), (*shared, np.empty(0, dtype))
+        self.model, self.inner_model = (*shared, np.zeros(m, dtype)), (*shared, np.empty(0, dtype))
 
     def record(self, gains: Array) -> None:
         """Count steps, and note the score after each."""
