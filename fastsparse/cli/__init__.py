@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from .._version import __version__
 from ..errors import InputError
-from . import check, example
+from . import check, example, limits
 
-_COMMANDS = (check, example)
+_COMMANDS = (check, limits, example)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,0 +1,1 @@
+"""What an aperture can reach at best: convex programs on a full grid, and the bounds that they prove."""

@@ -1,0 +1,73 @@
+"""Specs that no layout can meet, for reasons that need no solver."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from .. import geometry
+from .._types import Array
+from ..spec import Aperture
+from ..spec.mask import limit_at
+from ..verification.bounds import Bound, BoundSet
+from ..verification.rules import DB_TOLERANCE
+from ..verification.sampling import zone_samples
+
+
+def no_place(aperture: Aperture) -> bool:
+    """Tell whether the keep-out zones leave nowhere for an element."""
+    if aperture.thinned:
+        return not len(geometry.sites(aperture))
+    # What is left, if anything, has a point nearest the centre on the zones' edges or the axes.
+    edges = np.reshape(aperture.keep_out, (-1, 4 if aperture.geometry == "planar" else 2))
+    x, y = (np.r_[0.0, part[np.isfinite(part)]] for part in (edges[:, :2], edges[:, 2:]))
+    return not geometry.allowed(aperture, np.array(list(product(set(x), set(y))))).any()
+
+
+def _holds_at(bound: Bound, uv: Array) -> Array:
+    region = bound.zone.region
+    if region.max_beamwidth_deg is not None:
+        return np.zeros(len(uv), bool)
+    inside = bound.zone.contains(uv)
+    if bound.zone.linear:
+        return inside & (uv[:, 1] == 0)
+    if region.cut_deg is not None:
+        angle = np.radians(region.cut_deg)
+        inside &= np.abs((uv - bound.zone.centre) @ [np.sin(angle), -np.cos(angle)]) < 1e-11
+    return inside
+
+
+def _level(bound: Bound, uv: Array) -> Array:
+    """The limit on the array factor, in dB."""
+    return -20 * np.log10(np.maximum(np.broadcast_to(bound.factor(uv), len(uv)), 1e-30))
+
+
+def contradictions(bounds: BoundSet) -> Iterator[str]:
+    """Yield a sentence for each pair of demands of one mask that exclude each other."""
+    wanted, pin = bounds.mask.margin_db, bounds.mask.pin
+    margin = f", with a `margin_db` of {wanted:g}" if wanted else ""
+    pointwise = [bound for bound in bounds.bounds if bound.pointwise]
+    for bound in pointwise if pin else []:
+        uv = np.array([pin])
+        short = wanted - bound.sign * _level(bound, uv)[0]
+        if _holds_at(bound, uv)[0] and short > DB_TOLERANCE:
+            limit = limit_at(bound.limit, bound.zone.coordinate(uv))[0]
+            yield (
+                f"Region {bound.number} holds the 0 dB direction u={uv[0, 0]:g}, v={uv[0, 1]:g}, where its"
+                f" {bound.kind} limit is {limit:g} dB{margin}: that is out by {short:.2f} dB."
+                " Move the region's edge or `point`, or ease the limit."
+            )
+    for low, high in product(pointwise, pointwise):
+        if low.sign < 0 < high.sign:
+            steps = [np.maximum(np.ptp(b.zone.extent, axis=0), 1e-6) / 64 for b in (low, high)]
+            uv = np.vstack(
+                [zone_samples(b.zone, np.full(2, s.max())) for b, s in zip((low, high), steps, strict=True)]
+            )
+            uv = uv[_holds_at(low, uv) & _holds_at(high, uv)]
+            gap = _level(low, uv) - _level(high, uv) + 2 * wanted
+            if gap.max(initial=0) > 2 * DB_TOLERANCE:
+                u, v = uv[gap.argmax()]
+                yield (
+                    f"At u={u:.4g}, v={v:.4g}, the lower limit of region {low.number} is {gap.max():.2f} dB"
+                    f" above the upper limit of region {high.number}{margin}. Part the regions, or ease one."
+                )

@@ -1,0 +1,210 @@
+"""The questions before a design: whether an aperture can meet a spec, and what it reaches at best."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import geometry
+from .._types import Array, Tick, no_tick
+from ..errors import InputError
+from ..linear.factorisation import spectral_factor
+from ..refine.search import Job
+from ..spec import Spec
+from ..spec.mask import levels
+from ..verification.bounds import BoundSet
+from ..verification.rules import DB_TOLERANCE
+from . import grids
+from .contradictions import contradictions, no_place
+from .matching import match_limits
+from .power import fit_power, grid_steps
+from .program import Program
+from .relaxation import directivity_bound, relaxations
+from .report import NO_VERDICT, BeamLimits, Limits
+from .rows import TooLargeError
+from .samples import sidelobe_bounds
+from .symmetry import describe, orbit_basis, shared_groups, symmetric_basis
+
+
+def limits(spec: Spec) -> Limits:
+    """Find whether an aperture can meet a spec at all, and the best levels that it reaches.
+
+    Each beam is solved on the full grid: the aperture's own sites, or else a grid near half a
+    wavelength. If that fails the spec, a relaxed problem on a finer grid bounds what any layout reaches.
+
+    Parameters
+    ----------
+    spec : Spec
+
+    Returns
+    -------
+    Limits
+        The `verdict`, each beam's best margin and sidelobe level in dB, and `notes` that say what
+        is at fault and which assumptions each statement rests on.
+    """
+    if not isinstance(spec, Spec):
+        raise InputError("limits takes a Spec; read a file with read_spec")
+    return find_limits(Job(spec), no_tick)
+
+
+def find_limits(job: Job, tick: Tick = no_tick) -> Limits:
+    """Answer `limits` for a job."""
+    spec = job.spec
+    plain = [_named(bounds, note) for bounds in job.masks for note in contradictions(bounds)]
+    if no_place(spec.aperture):
+        plain.append("The aperture and its keep-out zones leave no place for an element.")
+    if plain:
+        return Limits(verdict="shown infeasible", notes=(*plain, "This holds for every layout."))
+    if spec.match is not None:
+        return match_limits(job, tick)
+    beams = [BeamLimits(name=beam.name) for beam in spec.beams]
+    try:
+        met, notes = _try_full_grid(job, beams, tick)
+    except TooLargeError as reason:
+        met, notes = False, [f"The full grid is too large to try: {reason}."]
+    if met:
+        return Limits(verdict="feasible", beams=tuple(beams), notes=tuple(notes))
+    proofs: list[str] = []
+    for i, bounds in enumerate(job.masks[: len(beams)]):
+        for shown, note in (_bound_directivity(job, i, tick), _bound_mask(job, i, beams, tick)):
+            (proofs if shown else notes).extend([_named(bounds, note)] if note else [])
+    if not proofs:
+        notes.append(NO_VERDICT)
+    verdict = "shown infeasible" if proofs else "undecided"
+    return Limits(verdict=verdict, beams=tuple(beams), notes=(*proofs, *notes))
+
+
+def _named(bounds: BoundSet, note: str) -> str:
+    return f"Beam {bounds.name!r}: {note[0].lower()}{note[1:]}" if bounds.name else note
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def _sidelobes(bounds: BoundSet) -> tuple[set[int], float]:
+    """Return the sidelobe regions, and the highest level that they allow."""
+    found = sidelobe_bounds(bounds)
+    top = max((db for bound in found for db in levels(bound.limit)), default=np.nan)
+    return {bound.number for bound in found}, top - bounds.mask.margin_db
+
+
+def _try_full_grid(job: Job, beams: list[BeamLimits], tick: Tick) -> tuple[bool, list[str]]:
+    """Fill in what each beam reaches on the full grid, and verify the layout."""
+    aperture, rings = job.spec.aperture, None
+    if aperture.geometry == "rings":
+        grid, rings = grids.full_rings(aperture, job.masks)
+    else:
+        grid = grids.full_grid(aperture, job.masks)
+    if not len(grid.xy):
+        return False, ["The keep-out zones cover every site of the full grid."]
+    weights, notes = np.ones((len(grid.xy), len(beams)), complex), []
+    for i, beam in enumerate(job.spec.beams):
+        found, beams[i], how = _fit_beam(job, i, grid.xy, rings, tick)
+        if beam.excitation != "uniform" and found.any():
+            weights[:, i] = found
+        notes.append(_named(job.masks[i], f"The full-grid figures are for {grid.name}, {how}."))
+    report = job.assess(job.layout(grid.xy, weights), tick).report
+    if report.ok:
+        return True, [f"A layout of {len(grid.xy)} elements on the full grid was verified.", *notes]
+    return False, [f"With every site in use, the layout found fails: {'; '.join(report.faults[:3])}.", *notes]
+
+
+def _fit_beam(job: Job, i: int, xy: Array, rings: Array | None, tick: Tick) -> tuple[Array, BeamLimits, str]:
+    """Return one beam's weights of best margin, its figures, and words for what they hold for."""
+    aperture, beam, bounds = job.spec.aperture, job.spec.beams[i], job.masks[i]
+    kind = "positive" if beam.excitation == "uniform" else beam.excitation
+    if rings is None:
+        group = shared_groups(aperture, [beam.mask], xy)[0]
+        basis, symmetry = symmetric_basis(aperture, beam.mask, kind, xy, group), describe(group)
+    else:
+        kind, symmetry = kind.replace("complex", "real"), "one weight a ring"
+        basis = orbit_basis(xy, rings, 0 * rings, True, kind == "positive")
+    factorable = kind == "complex" and beam.mask.shaped and _whole_line(job, xy)
+    factorable &= beam.max_dynamic_range_db is None
+
+    def best(movable: set[int] | None) -> tuple[Array, float]:
+        program = Program(aperture, beam, bounds, basis, movable=movable)
+        fit = program.solve(tick)
+        found = basis.matrix @ fit.x, fit.reached
+        power = fit_power(aperture, beam, bounds, xy, movable, tick) if factorable else None
+        if power is not None and power.lags[len(xy) - 1].real > 0:
+            w = spectral_factor(power.lags[len(xy) - 1 :])
+            reached = program.measure(w, tick)[1]
+            found = (w, reached) if reached > fit.reached else found
+        return found
+
+    weights, slack = best(None)
+    movable, top = _sidelobes(bounds)
+    everything = not beam.mask.shaped and movable == {bound.number for bound in bounds.bounds}
+    shift = slack if everything else best(movable)[1] if movable else np.nan
+    figures = BeamLimits(
+        name=beam.name,
+        margin_db=_finite(slack + beam.mask.margin_db) if bounds.bounds else None,
+        sidelobe_db=_finite(top - shift),
+    )
+    amplitudes = " in place of equal ones" * (beam.excitation == "uniform")
+    symmetry = "any symmetry" if factorable else symmetry
+    return weights, figures, f"{symmetry}, {kind} weights{amplitudes}, and Q up to {aperture.max_q_db:g} dB"
+
+
+def _whole_line(job: Job, xy: Array) -> bool:
+    steps = grid_steps(xy)
+    if job.spec.aperture.geometry != "linear" or steps is None:
+        return False
+    return bool(np.isclose(geometry.spans(xy)[0], steps[0] * (len(xy) - 1)))
+
+
+def _bound_directivity(job: Job, i: int, tick: Tick) -> tuple[bool, str]:
+    aperture, beam = job.spec.aperture, job.spec.beams[i]
+    if beam.min_directivity_dbi is None:
+        return False, ""
+    try:
+        most, grid = directivity_bound(aperture, beam, tick)
+    except TooLargeError as reason:
+        return False, f"The directivity is too large a problem to bound: {reason}."
+    short = beam.min_directivity_dbi - most
+    return short > 2 * DB_TOLERANCE, (short > 2 * DB_TOLERANCE) * (
+        f"`min_directivity_dbi` is {short:.2f} dB beyond this aperture, which reaches {most:.2f} dBi at most."
+        f" This holds for {grid}, any symmetry, spacing and weights, and Q up to {aperture.max_q_db:g} dB."
+    )
+
+
+def _bound_mask(job: Job, i: int, beams: list[BeamLimits], tick: Tick) -> tuple[bool, str]:
+    """Fill in one beam's bounds. Return whether they rule it out, and a sentence."""
+    beam, bounds = job.spec.beams[i], job.masks[i]
+    reached = beams[i].margin_db
+    if not bounds.bounds or (reached is not None and reached >= beam.mask.margin_db):
+        return False, ""  # no relaxation can fail where the full grid succeeds
+    why = "No convex relaxation gave a bound for this mask on this geometry."
+    try:
+        for relaxation in relaxations(job.spec.aperture, beam, bounds, tick):
+            try:
+                slack, blame = relaxation.solve(None)
+            except TooLargeError as reason:
+                why = f"The relaxed problem is too large to bound the mask: {reason}."
+                continue
+            if np.isfinite(slack):
+                break
+        else:
+            return False, why
+    except TooLargeError as reason:
+        return False, f"The relaxed problem is too large to bound the mask: {reason}."
+    movable, top = _sidelobes(bounds)
+    everything = not beam.mask.shaped and movable == {bound.number for bound in bounds.bounds}
+    try:
+        shift = slack if everything else relaxation.solve(movable)[0] if movable else np.nan
+    except TooLargeError:
+        shift = np.nan
+    # A level above the beam means that the main beam's own limits cannot be held.
+    level = top - shift if top - shift < 0 else np.nan
+    margin = slack + beam.mask.margin_db
+    beams[i] = replace(beams[i], margin_bound_db=margin, sidelobe_bound_db=_finite(level))
+    best = f" With this main beam, sidelobes cannot go under {level:.2f} dB." if np.isfinite(level) else ""
+    scope = f"{best} This holds for {relaxation.scope}."
+    if slack >= -2 * DB_TOLERANCE:
+        return False, f"The margin is {margin:.2f} dB at most.{scope}"
+    ranked = sorted(blame, key=lambda number: -blame[number])
+    others = ", ".join(f"region {number}" for number in ranked[1:] if blame[number] > 0.05)
+    culprit = f"Region {ranked[0]} is at fault{others and ', with ' + others}: t" if ranked else "T"
+    directivity = " at this directivity" * (beam.min_directivity_dbi is not None)
+    return True, f"{culprit}he mask is missed by {-slack:.2f} dB or more{directivity}.{scope}"

@@ -1,0 +1,99 @@
+"""Rings in the zero-order model.
+
+The mean of the field around a circle is its J0 term alone, so a limit that holds on the whole circle
+holds for that term, whatever the populations and rotations are.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._types import Array, Tick
+from ..bessel import ring_matrix
+from ..spec import Aperture
+from ..verification.bounds import Bound, BoundSet
+from . import samples as sampling
+from .grids import allowed_radii, reach, ring_capacity
+from .program import Program
+from .rows import check_size
+from .symmetry import Basis
+
+
+@dataclass(frozen=True, eq=False)
+class RadialBasis(Basis):
+    """One unknown a ring: the weight of each of its elements, were it full."""
+
+    capacity: Array
+
+    @cached_property
+    def counts(self) -> Array:
+        """The most elements in each ring."""
+        return self.capacity
+
+    def rows(self, uv: Array) -> Array:
+        """Return the matrix that turns x into the mean field on the circle through each direction."""
+        if not len(uv):
+            return np.empty((0, self.size))
+        return ring_matrix(self.xy[:, 0], np.hypot(*uv.T), n_jobs=1) * self.capacity
+
+    def field(self, x: Array, uv: Array) -> Array:
+        """Return ``rows(uv) @ x``, a block at a time."""
+        return np.concatenate([self.rows(part) @ x for part in np.array_split(uv, len(uv) // 2000 + 1)])
+
+
+def radial_basis(aperture: Aperture, bounds: BoundSet, positive: bool) -> RadialBasis:
+    """Return radii at least four to a period of the fastest J0, and many more on a small aperture."""
+    radius = aperture.radius or 0.0
+    periods = radius * reach([bounds])
+    count = int(max(4 * periods, min(20 * periods, 200))) + 2
+    check_size(count, count)
+    edges = [edge for zone in aperture.keep_out for edge in zone if 0 < edge < radius]
+    radii = allowed_radii(aperture, np.unique(np.r_[np.linspace(0, radius, count), edges]))
+    xy, capacity = np.column_stack([radii, 0 * radii]), ring_capacity(radii, aperture.spacing)
+    return RadialBasis(xy, sparse.eye_array(len(radii), format="csc"), True, positive, capacity)
+
+
+def circular_part(aperture: Aperture, bounds: BoundSet) -> BoundSet:
+    """Keep the upper bounds that hold on whole circles about a beam at broadside."""
+
+    def circular(bound: Bound) -> bool:
+        zone, region = bound.zone, bound.zone.region
+        ring = region.norm == "circle" and region.w is not None and not zone.centre.any()
+        return bound.kind == "upper" and ring and zone.has_area and zone.horizon.round
+
+    usable = bounds.mask.pin == (0.0, 0.0) and aperture.element is None
+    return replace(bounds, bounds=tuple(b for b in bounds.bounds if usable and circular(b)))
+
+
+class RadialProgram(Program):
+    """The relaxed program on a `RadialBasis`, for a mask that `circular_part` has made."""
+
+    def _needs_power(self) -> bool:
+        return False
+
+    def _along_radius(self, density: int) -> list[Array]:
+        span, parts = 2 * (self.aperture.radius or 0.0) + 2, []
+        for bound in sampling.pointwise(self.bounds, span):
+            low, high = bound.zone.w[0], min(bound.zone.w[1], bound.zone.horizon.reach)
+            w = np.linspace(low, high, int(density * span * bound.frequency * (high - low)) + 2)
+            parts.append(sampling.at_directions(self.bounds, bound, np.column_stack([w, 0 * w])))
+        return parts
+
+    def first_samples(self) -> Array:
+        """Sample one radius of the mask."""
+        return sampling.join(self._along_radius(3))
+
+    def peaks(self, x: Array, tick: Tick) -> tuple[Array, float]:
+        """Return the worst sample of each lobe that x breaks, and the dB that it reaches."""
+        found, high = [], 1e-4
+        for samples in self._along_radius(24):
+            tick()
+            ratio = np.abs(self.basis.field(x * self.unit, samples["uv"])) / samples["limit"]
+            ratio /= np.where(self._moves(samples["region"]), 1.0, self.gain)
+            padded = np.r_[0, ratio, 0]
+            found.append(samples[(ratio > 1.0001) & (ratio >= padded[:-2]) & (ratio >= padded[2:])])
+            high = max(high, ratio.max(initial=0))
+        # Only the bound is used, and more rounds would hardly lower it.
+        return sampling.join(found), self._decibels(self.gain / (1.0 if high < 1.01 else high))

@@ -1,0 +1,126 @@
+"""Bounds that no layout beats: each beam's problem, relaxed until it is convex."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._types import Array, Tick
+from ..geometry import distances
+from ..spec import Aperture, Beam
+from ..verification.bounds import BoundSet
+from . import grids
+from .power import fit_power
+from .program import Program
+from .radial import RadialProgram, circular_part, radial_basis
+from .symmetry import shared_groups, symmetric_basis
+
+_MOST_DIRECTIVITY_SITES = 1500
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """`solve(movable)` gives the most dB by which those regions could be tightened, and who holds it back."""
+
+    solve: Callable[[set[int] | None], tuple[float, dict[int, float]]]
+    scope: str
+
+
+def _fine_grids(aperture: Aperture, bounds: BoundSet) -> Iterator[grids.Grid]:
+    """Yield grids, the finest first. The coarsest still oversamples the fastest wave in the mask."""
+    if aperture.thinned:
+        yield grids.own_sites(aperture)
+        return
+    far, extent = max(grids.reach([bounds]), 0.5), aperture.half.max()
+    small = extent * far <= (15 if aperture.geometry == "linear" else 3)
+    for density in (8, 4, 3, 2.5) if small and not bounds.mask.shaped else (4, 3, 2.5):
+        if density < 8 or aperture.geometry == "linear" or extent * far <= 2:
+            yield grids.covering(aperture, 1 / (density * far))
+
+
+def _weights(beam: Beam) -> str:
+    return (
+        "positive weights, equal ones among them"
+        if beam.excitation == "uniform"
+        else f"{beam.excitation} weights"
+    )
+
+
+def _field(
+    aperture: Aperture, beam: Beam, bounds: BoundSet, grid: grids.Grid | None, tick: Tick
+) -> Relaxation:
+    """Keep the upper bounds and the pin. Averaging shows that the mask's own symmetry costs nothing."""
+    # Off broadside, the phase of real weights' field is not free; complex ones include them.
+    excitation = beam.excitation if bounds.mask.pin == (0.0, 0.0) else "complex"
+    kind: type[Program] = Program if grid else RadialProgram
+    if grid is None:
+        bounds = circular_part(aperture, bounds)
+        basis = radial_basis(aperture, bounds, excitation in ("positive", "uniform"))
+        place = f"any rings on {basis.size} radii across the aperture"
+    else:
+        group = shared_groups(aperture, [bounds.mask], grid.xy)[0]
+        basis, place = symmetric_basis(aperture, bounds.mask, excitation, grid.xy, group), grid.name  # type: ignore[assignment]
+
+    def solve(movable: set[int] | None) -> tuple[float, dict[int, float]]:
+        program = kind(aperture, beam, bounds, basis, relaxed=True, movable=movable)
+        fit = program.solve(tick, rounds=8 if basis.size < 200 else 4 if basis.size < 400 else 2)
+        return fit.most, fit.blame
+
+    if basis.positive:
+        return Relaxation(solve, f"{place}, any symmetry and spacing, {_weights(beam)}, and any Q")
+    return Relaxation(
+        solve,
+        f"{place}, any symmetry and spacing, {excitation} weights, Q up to {aperture.max_q_db:g} dB,"
+        " and an array factor that nowhere in view rises above the mask's highest level",
+    )
+
+
+def _power(aperture: Aperture, beam: Beam, bounds: BoundSet, grid: grids.Grid, tick: Tick) -> Relaxation:
+    def solve(movable: set[int] | None) -> tuple[float, dict[int, float]]:
+        fit = fit_power(aperture, beam, bounds, grid.xy, movable, tick)
+        return (fit.most, fit.blame) if fit else (np.inf, {})
+
+    return Relaxation(
+        solve,
+        f"{grid.name}, any symmetry and spacing, {_weights(beam)}, and Q up to {aperture.max_q_db:g} dB",
+    )
+
+
+def relaxations(aperture: Aperture, beam: Beam, bounds: BoundSet, tick: Tick) -> Iterator[Relaxation]:
+    """Yield a beam's relaxations, the preferred first. The caller takes the first that gives a bound."""
+    if aperture.geometry == "rings":
+        if circular_part(aperture, bounds).bounds:
+            yield _field(aperture, beam, bounds, None, tick)
+        return
+    # The lags need an even grid. One over the whole bounding box leaves out no edge.
+    box = aperture if aperture.thinned else replace(aperture, keep_out=())
+    if box.radius is not None and not box.thinned:
+        box = replace(box, radius=None, size=list(2 * box.half))
+    for grid in _fine_grids(box, bounds) if bounds.mask.shaped else ():
+        yield _power(aperture, beam, bounds, grid, tick)
+    for grid in _fine_grids(aperture, bounds) if bounds.mask.pin else ():
+        yield _field(aperture, beam, bounds, grid, tick)
+
+
+def directivity_bound(aperture: Aperture, beam: Beam, tick: Tick) -> tuple[float, str]:
+    """Return a directivity, in dBi, that no weights within the bound on Q reach, and the grid it is for.
+
+    With power w^H S w and |w|^2 <= Q w^H S w, the directivity is at most (1 + m Q) a^H (S + m I)^-1 a
+    for every m >= 0, where a is the steering vector.
+    """
+    grid = grids.own_sites(aperture) if aperture.thinned else None
+    for pitch in () if grid else (0.25, 1 / 3, 0.4):
+        grid = grids.covering(aperture, pitch)
+        if len(grid.xy) <= _MOST_DIRECTIVITY_SITES:
+            break
+    assert grid is not None
+    xy: Array = grid.xy
+    q = 10 ** (min(aperture.max_q_db, 100) / 10)
+    if len(xy) > _MOST_DIRECTIVITY_SITES:
+        return float(10 * np.log10(len(xy) * q)), grid.name  # the limit as m grows
+    values, vectors = np.linalg.eigh(np.sinc(2 * distances(xy, xy)))
+    tick()
+    parts = np.abs(np.exp(2j * np.pi * xy @ (beam.mask.point or (0.0, 0.0))) @ vectors) ** 2
+    m = np.geomspace(1e-9, 1e3, 200)
+    most = (1 + m * q) * (parts / (np.maximum(values, 0) + m[:, None])).sum(1)
+    return float(10 * np.log10(most.min())), grid.name
