@@ -251,6 +251,12 @@ class Program:
             if (lawful and reached > best.reached) or best.reached == -np.inf:
                 uv, factor = (np.concatenate(part) for part in zip(*self.sources, source, strict=True))
                 pull = uv, factor * y[: len(uv)]
+                if self.bounds.mask.pin is not None:
+                    pinned = y[len(uv) + len(self.norms) * (turn > 0) :]
+                    pull = (
+                        np.vstack([uv, self.bounds.mask.pin]),
+                        np.r_[pull[1], pinned @ [1, -1j][: len(pinned)]],
+                    )
                 best = Fit(
                     x * self.unit / self.gain, reached if lawful else -np.inf, most, blame(y, region), pull
                 )

@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from .._types import Array
+from ..errors import InputError
 from ..geometry import nearest
 from ..pattern import field_at, steering_matrix
-from ..spec import Aperture, Mask, Region
+from ..spec import Aperture, Mask, Region, Spec
 
 _ONE, _MIRROR = np.eye(2), np.diag([-1.0, 1.0])
 _SWAP, _TURN = np.array([[0.0, 1.0], [1.0, 0.0]]), np.array([[0.0, -1.0], [1.0, 0.0]])
@@ -78,6 +79,17 @@ def shared_groups(aperture: Aperture, masks: list[Mask], xy: Array) -> list[str]
         if all(invariant(aperture, m, g) or invariant(aperture, m, -g) for m in masks for g in GROUPS[name])
         and images(xy, name) is not None
     ]
+
+
+def choose_group(spec: Spec, xy: Array, symmetry: str) -> str:
+    """Check a group's name against the sites; for "auto", pick the largest that the whole spec has."""
+    if symmetry == "auto":
+        return shared_groups(spec.aperture, [mask for mask, _ in spec.masks], xy)[0]
+    if symmetry not in GROUPS:
+        raise InputError(f"`symmetry` is {symmetry!r}; choose from 'auto', {', '.join(map(repr, GROUPS))}")
+    if images(xy, symmetry) is None:
+        raise InputError(f"the sites lack {describe(symmetry)}; use 'auto' or 'none'")
+    return symmetry
 
 
 def describe(group: str) -> str:

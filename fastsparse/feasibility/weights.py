@@ -13,16 +13,16 @@ def beam_bases(job: Job, xy: Array, group: str) -> list[Basis]:
     return [symmetric_basis(job.spec.aperture, b.mask, b.excitation, xy, group) for b in job.spec.beams]
 
 
-def fit_weights(job: Job, bases: list[Basis], tick: Tick) -> tuple[Array, list[Fit], list[Program]]:
-    """Return weights of shape (n, beams), stopping once each mask is met or is out of reach.
+def fit_weights(job: Job, bases: list[Basis], tick: Tick, hopeless: float = -0.01) -> tuple[Array, list[Fit]]:
+    """Return weights of shape (n, beams), stopping once each mask is met or `hopeless` dB are out of reach.
 
-    A beam of equal amplitudes gets them, and has neither fit nor program.
+    A beam of equal amplitudes gets them, and has no fit.
     """
-    weights, fits, programs = np.ones((len(bases[0].xy), len(bases)), complex), [], []
+    weights, fits = np.ones((len(bases[0].xy), len(bases)), complex), []
     for i, (beam, basis) in enumerate(zip(job.spec.beams, bases, strict=True)):
         if beam.excitation != "uniform":
-            programs.append(Program(job.spec.aperture, beam, job.masks[i], basis))
-            fits.append(programs[-1].solve(tick, enough=-0.002, hopeless=-0.01))
+            program = Program(job.spec.aperture, beam, job.masks[i], basis)
+            fits.append(program.solve(tick, enough=-0.002, hopeless=hopeless))
             if fits[-1].x.any():
                 weights[:, i] = basis.matrix @ fits[-1].x
-    return weights, fits, programs
+    return weights, fits
