@@ -12,6 +12,9 @@ from ._version import __version__
 _HOMES = {
     "bessel": ["ring_matrix"],
     "errors": ["InputError"],
+    "feasibility.questions": ["limits"],
+    "feasibility.report": ["Limits"],
+    "io.export": ["export_layout"],
     "io.layout_file": ["read_layout", "write_layout"],
     "io.spec_file": ["read_spec", "write_spec"],
     "layout": ["Layout"],

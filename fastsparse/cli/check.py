@@ -1,23 +1,20 @@
-"""Judge a layout against a spec, at every direction."""
+"""Judge a layout against a spec, at every direction; without a spec, measure it."""
 
 import argparse
 
+from .inputs import add_layout_arguments, read_inputs
 from .output import add_json_flag, compile_notice, show
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command line."""
-    parser.add_argument("spec", metavar="SPEC", help="a spec file (TOML)")
-    parser.add_argument("layout", metavar="LAYOUT", help="a layout file (CSV)")
+    add_layout_arguments(parser)
     add_json_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     """Print the report; return 1 if the spec is not met."""
-    from ..io.layout_file import read_layout
-    from ..io.spec_file import read_spec
-
-    spec, layout = read_spec(args.spec), read_layout(args.layout)
+    spec, layout = read_inputs(args)
     from ..verification.verifier import verify
 
     with compile_notice():

@@ -1,22 +1,45 @@
 """The arguments that name a layout, and the spec that it is judged by."""
 
 import argparse
+import math
 from typing import TYPE_CHECKING
+
+from ..errors import InputError
 
 if TYPE_CHECKING:
     from ..layout import Layout
     from ..spec import Spec
 
+FORMATS = ("csv", "hfss", "cst", "feko", "matlab", "acoular", "oskar")
+UNITS = ("m", "cm", "mm", "wl")
+
 
 def add_layout_arguments(parser: argparse.ArgumentParser) -> None:
-    """Offer `[SPEC] LAYOUT`."""
+    """Offer `[SPEC] LAYOUT`, and the options that say what a layout file does not."""
     parser.add_argument("spec", metavar="SPEC", nargs="?", help="a spec file (TOML)")
-    parser.add_argument("layout", metavar="LAYOUT", help="a layout file")
+    parser.add_argument(
+        "layout", metavar="LAYOUT", help="a layout: CSV, or a file of HFSS, CST, FEKO, MATLAB, Acoular or OSKAR"
+    )
+    group = parser.add_argument_group("reading the layout")
+    group.add_argument("--format", type=str.lower, choices=FORMATS, help="its format (default: told from the content)")
+    group.add_argument("--unit", type=str.lower, choices=UNITS, help="its length unit, if it states none; wl is wavelengths")
+    group.add_argument("--frequency", metavar="F", help="as in 28GHz (default: the spec's, else the layout's)")
+    group.add_argument("--wave-speed", metavar="M/S", type=float, help="for sound, as in 343 (default: that of light)")
 
 
 def read_inputs(args: argparse.Namespace) -> "tuple[Spec | None, Layout]":
     """Read the files that `add_layout_arguments` asked for."""
     from ..io.layout_file import read_layout
     from ..io.spec_file import read_spec
+    from ..io.units import wavelength
 
-    return None if args.spec is None else read_spec(args.spec), read_layout(args.layout)
+    if args.layout.lower().endswith(".toml"):
+        raise InputError(f"{args.layout} is a spec; name the spec first, and then a layout")
+    spec = None if args.spec is None else read_spec(args.spec)
+    asked, own = wavelength(args.frequency, args.wave_speed), spec.wavelength_m if spec else None
+    if asked and own and not math.isclose(asked, own, rel_tol=1e-6):
+        raise InputError(
+            f"--frequency makes the wavelength {asked:.6g} m, and the spec's is {own:.6g} m;"
+            " leave the option out, or change the spec"
+        )
+    return spec, read_layout(args.layout, format=args.format, unit=args.unit, wavelength_m=own or asked)

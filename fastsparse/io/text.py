@@ -1,7 +1,10 @@
 """The one place where files are read as text and written whole."""
 
+import codecs
 import os
 import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from ..caps import MAX_FILE_BYTES
@@ -9,20 +12,77 @@ from ..errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+_MARKS = {  # UTF-32 comes first, since its mark begins with that of UTF-16
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 
-def read_text(path: PathLike) -> str:
-    """Read a text file, with plain line ends."""
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put a file, a table or a line in front of the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _check_path(path: object) -> None:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"expected the name of a file, not {path!r:.60}")
+
+
+def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
+    """Read a file of at most `limit` bytes."""
+    _check_path(path)
     try:
         with open(path, "rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            too_large = os.fstat(file.fileno()).st_size > limit
+            data = b"" if too_large else file.read(limit + 1)  # a pipe has no size
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    if too_large or len(data) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit >> 20} MiB")
+    return data
+
+
+def _encoding(data: bytes) -> str:
+    for mark, name in _MARKS.items():
+        if data.startswith(mark):
+            return name
+    head = data[:400]
+    for offset, name in enumerate(("utf-16-be", "utf-16-le")):
+        if head[offset::2].count(0) > len(head) / 4 > 4 * head[1 - offset :: 2].count(0):
+            return name
+    return "utf-8"
+
+
+def decode(data: bytes) -> str:
+    """Turn bytes into text with plain line ends."""
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError("this is a workbook or an archive; save it as CSV, or unpack it")
+    encoding = _encoding(data)
     try:
-        return data.decode("utf-8-sig").replace("\r\n", "\n").replace("\r", "\n")
+        text = data.decode(encoding)
     except UnicodeDecodeError:
-        raise InputError(f"{path}: not UTF-8 text") from None
+        if encoding != "utf-8":
+            raise InputError(f"the {encoding.upper()} text is damaged or cut short; save it again") from None
+        # Windows code pages agree on digits, dashes, quotes and the degree sign.
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    if "\0" in text:
+        raise InputError("this is not a text file")
+    for end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(end, "\n")
+    return text.replace("\ufeff", "").rstrip("\x1a")
+
+
+def read_text(path: PathLike, limit: int = MAX_FILE_BYTES) -> str:
+    """Read a text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+    data = read_bytes(path, limit)
+    with located(path):
+        return decode(data)
 
 
 def _beside(target: Path) -> Path:
@@ -31,6 +91,7 @@ def _beside(target: Path) -> Path:
 
 def refuse_unwritable(path: PathLike) -> None:
     """Raise now if `write_whole` could not write here later."""
+    _check_path(path)
     target = Path(os.path.realpath(path))
     try:
         if target.is_dir():
@@ -47,6 +108,7 @@ def refuse_unwritable(path: PathLike) -> None:
 
 def write_whole(path: PathLike, content: str | bytes) -> None:
     """Replace a file in one step, so that a reader finds the old content or the new, never a part."""
+    _check_path(path)
     data = content.encode() if isinstance(content, str) else content
     target = Path(os.path.realpath(path))
     temporary = _beside(target)

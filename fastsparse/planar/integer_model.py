@@ -21,6 +21,23 @@ from ..verification.rules import DB_TOLERANCE
 from .reweighted_elements import orbit_labels
 
 _EASE = 10 ** (DB_TOLERANCE / 20)  # what the verifier lets pass
+# The rows are dense, so cuts, presolve, strong branching and most heuristics cost more than they save.
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "presolve": "off",
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 0.99,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pool_soft_limit": 1,
+    "mip_lp_age_limit": 2,
+    "mip_pscost_minreliable": 1,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+_EASY_ENTRIES = 40_000
 _MOST_ENTRIES = 1_500_000
 _MOST_TIGHTENING = 2e9  # entries times simplex steps, for each beam
 
@@ -50,12 +67,7 @@ class Model:
         self.switch = np.unique(orbit_labels(xy, group), return_inverse=True)[1]
         self.sizes = np.bincount(self.switch).astype(float)
         self.highs: Any = highspy.Highs()
-        for option, value in {
-            "output_flag": False,
-            "threads": 1,
-            "mip_rel_gap": 0.0,
-            "mip_abs_gap": 0.99,
-        }.items():
+        for option, value in _OPTIONS.items():
             self.highs.setOptionValue(option, value)
         self._variables(np.zeros(len(self.sizes)), np.ones(len(self.sizes)))
         self.whole = list(range(len(self.sizes)))
@@ -111,7 +123,7 @@ class Model:
     def _add_beam(self, i: int) -> None:
         basis, bounds, aperture = self.bases[i], self.job.masks[i], self.job.spec.aperture
         span = np.maximum(spans(self.xy), 2.0)
-        step = 1 / (span * (6 if aperture.geometry == "linear" else 2))
+        step = 1 / (span * (6 if aperture.geometry == "linear" else 3))
         if 2 * basis.size**2 > _MOST_ENTRIES or sampling.grid_size(bounds, step) > 1e6:
             raise TooLargeError(f"it needs {basis.size} weights")
         top = 10 ** (sampling.peak_level(bounds) / 20) * _EASE if self.assumes_ceiling(i) else 1.0
@@ -135,6 +147,10 @@ class Model:
         samples = sampling.distinct(basis, sampling.on_grid(bounds, step, float(span.max())))
         if len(samples) * basis.size * (1 if basis.real_pattern else 4) > _MOST_ENTRIES:
             raise TooLargeError(f"it needs {basis.size} weights and {len(samples)} directions")
+        # Each layout that breaks the mask between samples costs a restart, so take more where that is cheap.
+        if len(samples) * basis.size < _EASY_ENTRIES:
+            finer = 2 if 4 * len(samples) * basis.size < _EASY_ENTRIES else 4 / 3
+            samples = sampling.distinct(basis, sampling.on_grid(bounds, step / finer, float(span.max())))
         self._add_samples(i, samples, None)
 
     def _add_samples(self, i: int, samples: Array, phase: Array | None) -> None:

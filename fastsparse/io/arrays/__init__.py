@@ -1,0 +1,1 @@
+"""Layouts in each file format. Every module has `read` and `write`."""

@@ -1,0 +1,77 @@
+"""Ansys HFSS: the custom array file, and the index that comes with an array's exported patterns."""
+
+import math
+import re
+
+import numpy as np
+
+from ...caps import MAX_ELEMENTS
+from ..rows import Line, Rows, expect_rows, to_count, to_matrix, to_number, without_comments, without_title
+from ..units import METRES
+from .listing import ASK_UNIT, Listing, check_count, noted_wavelength, polar
+
+_LENGTHS = METRES | {"meter": 1.0, "um": 1e-6, "mil": 25.4e-6, "in": 25.4e-3, "ft": 0.3048}
+_VOLTS = {"": 1.0, "v": 1.0, "mv": 1e-3, "uv": 1e-6, "kv": 1e3}
+_DEGREES = {"": math.degrees(1), "rad": math.degrees(1), "deg": 1.0}
+
+
+def is_index(lines: list[Line]) -> bool:
+    """Tell the index of exported patterns by its header."""
+    return any(re.match(r"(?i)source\W+name\W+file\W+name", line.bare) for line in lines[:5])
+
+
+def read(lines: list[Line], unit: str | None) -> Listing:
+    """Read either file. Lengths without a suffix are in `unit`."""
+    if is_index(lines):
+        return _read_index(lines, unit)
+    first, *rows = without_title(without_comments(lines, "!", "#"))
+    reader = Rows(rows)
+    count = to_number(first.bare, first, "the element count")
+    expect_rows(rows, to_count(count, first, "the element count", MAX_ELEMENTS), first)
+    numbers, suffixes = [], []
+    for line in rows:
+        cells = reader.exactly(line, 5, "x, y, z, amplitude, phase")
+        parts = [re.split(r"(?<=[\d.])(?=[A-Za-z]+$)", cell) for cell in cells]
+        numbers.append((line, [part[0] for part in parts]))
+        suffixes.append(["".join(part[1:]).lower() for part in parts])
+    data = to_matrix(numbers, ["x", "y", "z", "the amplitude", "the phase"])
+    if unit is None or any(any(row[:3]) for row in suffixes):
+        lengths, unit = _LENGTHS | ({"": METRES[unit]} if unit in METRES else {}), "m"
+    else:
+        lengths = {"": 1.0}
+    for line, row, row_suffixes in zip(rows, data, suffixes, strict=True):
+        for column, known in enumerate([lengths] * 3 + [_VOLTS, _DEGREES]):
+            suffix = row_suffixes[column]
+            if suffix and suffix not in known:
+                raise line.error(f"unknown suffix {suffix!r}; choose from {', '.join(filter(None, known))}")
+            if row[column] and suffix not in known:
+                raise line.error(f"a length has no suffix, and HFSS's model unit is not stored; {ASK_UNIT}")
+            row[column] *= known.get(suffix, 0)
+    noted = noted_wavelength(line for line in lines if not line.numeric)
+    return Listing(data[:, :3], unit, polar(data[:, 3], data[:, 4]), (), noted)
+
+
+def _read_index(lines: list[Line], unit: str | None) -> Listing:
+    start = next(index for index in range(len(lines)) if is_index(lines[index : index + 1]))
+    rows = without_comments(lines[start + 1 :], "#", "!")
+    check_count(len(rows))
+    # A source's name holds commas, as in A[1,2].
+    rows = [Line(line.number, "0" + re.sub(r'^\s*"?(?:\[[^\]]*\]|[^\s,;])+', "", line.text, count=1)) for line in rows]
+    reader = Rows(rows)
+    cells = ((line, reader.exactly(line, 5, "source, file, x, y, z")[2:]) for line in rows)
+    return Listing(to_matrix(cells, "xyz"), unit or "m")
+
+
+def _fixed(value: float) -> str:
+    """Write a number without an exponent, which HFSS is not known to take before a suffix."""
+    return np.format_float_positional(round(value, 18) + 0.0, 15, fractional=False, trim="-")
+
+
+def write(listing: Listing) -> str:
+    """Return the text of a custom array file."""
+    length = "meter" if listing.unit == "m" else listing.unit
+    suffixes = [length] * 3 + ["", "deg"]
+    lines = ["! HFSS custom array: x y z amplitude phase", f"! {listing.note()}", str(len(listing.xyz))]
+    for row in listing.polar_rows().tolist():
+        lines.append(" ".join(_fixed(value) + suffix for value, suffix in zip(row, suffixes, strict=True)))
+    return "\n".join(lines) + "\n"

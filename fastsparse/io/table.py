@@ -1,0 +1,110 @@
+"""Tables whose columns are found by their titles."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from .._types import Array
+from ..errors import InputError
+from .rows import NUMBER, PLAIN, Line, split_at, to_matrix, without_comments
+
+_HEADER_WITHIN = 500  # lines
+_SPACES = " "
+
+
+def column_key(title: str) -> str:
+    """Reduce a title such as `Phase (deg.)` to `phase_deg`."""
+    title = title.translate(PLAIN).lower().replace("\xb0", " deg").replace("\u03bb", " wl")
+    key = re.sub(r"[\W_]+", "_", title).strip("_")
+    return re.sub(r"_rad(ian)?s?$", "_rad", re.sub(r"_deg(ree)?s?$", "_deg", key))
+
+
+def _split(line: Line, separator: str) -> list[str]:
+    if separator == _SPACES:
+        return [word.strip('"') for word in re.sub(r"\s+(?=[(\[])", "", line.text).split()]
+    return split_at(line, separator)
+
+
+@dataclass(frozen=True)
+class Table:
+    """A header and the rows under it. Only the columns that are asked for must hold numbers."""
+
+    header: Line
+    titles: list[str]
+    separator: str
+    rows: list[Line]
+
+    @property
+    def keys(self) -> list[str]:
+        """The titles, in their reduced form."""
+        return [column_key(title) for title in self.titles]
+
+    def find(self, pattern: str) -> int | None:
+        """Return the one column whose key matches, if there is one."""
+        found = [index for index, key in enumerate(self.keys) if re.fullmatch(pattern, key)]
+        if len(found) > 1:
+            first, second = (self.titles[index] for index in found[:2])
+            raise self.header.error(f"the columns {first!r} and {second!r} give the same thing; remove one")
+        return found[0] if found else None
+
+    def _cells(self, columns: Sequence[int]) -> Iterator[tuple[Line, list[str]]]:
+        width = len(self.titles)
+        for line in self.rows:
+            cells = _split(line, self.separator)
+            if self.separator == "\t" and len(cells) > width == sum(map(bool, cells)):
+                cells = [cell for cell in cells if cell]  # tabs that only line the columns up
+            if any(cells[width:]) or len(cells) < (width if self.separator == _SPACES else max(columns) + 1):
+                hint = "a cell is empty, or the file is truncated"
+                if len(cells) > width:
+                    hint = "with decimal commas, separate the columns by semicolons"
+                raise line.error(f"{len(cells)} cells under {width} titles; {hint}")
+            yield line, [cells[index] for index in columns]
+
+    def columns(self, *columns: int) -> Array:
+        """Return these columns as numbers, one row of the result for each."""
+        if not self.rows:
+            raise self.header.error("there are no rows under the header")
+        return to_matrix(self._cells(columns), [f"the column {self.titles[i]!r}" for i in columns]).T
+
+
+def find_table(lines: list[Line], is_header: Callable[[list[str]], bool]) -> Table | None:
+    """Find the last line above the numbers whose keys `is_header` accepts. It may be a comment."""
+    best: tuple[int, list[str], str] | None = None
+    for index, line in enumerate(lines[:_HEADER_WITHIN]):
+        comment = line.bare.startswith("#")
+        if best and not comment and _holds_numbers(line, best[2]):
+            break
+        if comment and best and not lines[best[0]].bare.startswith("#"):
+            continue
+        # A lone # is the title of a column of row numbers.
+        plain = Line(line.number, re.sub(r'^(\s*"?)#+ *', r"\1", line.text))
+        for separator in (";", "\t", ",", _SPACES):
+            titles = _split(plain, separator)
+            while titles and not titles[-1]:
+                titles.pop()
+            if separator == "\t" and len(titles) > 1 and _aligned(titles, lines[index + 1 : index + 2]):
+                separator, titles = _SPACES, _split(plain, _SPACES)
+            alone = len(titles) == 1
+            if (separator == _SPACES or not alone) and is_header([column_key(title) for title in titles]):
+                best = index, titles, ";" if alone else separator
+                break
+    if best is None:
+        return None
+    return Table(lines[best[0]], best[1], best[2], without_comments(lines[best[0] + 1 :], "#"))
+
+
+def _aligned(titles: list[str], following: list[Line]) -> bool:
+    """Tell runs of tabs that line columns up from a column without a title."""
+    return "" in titles[1:] and all(len(line.text.split()) == sum(map(bool, titles)) for line in following)
+
+
+def _holds_numbers(line: Line, separator: str) -> bool:
+    return any(re.fullmatch(NUMBER, cell.translate(PLAIN)) for cell in _split(line, separator))
+
+
+def required_table(lines: list[Line], is_header: Callable[[list[str]], bool], example: str) -> Table:
+    """Find a table, or say what its header should look like."""
+    table = find_table(lines, is_header)
+    if table is None:
+        raise InputError(f"no header was found; put a line such as `{example}` above the numbers")
+    return table

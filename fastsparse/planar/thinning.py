@@ -1,0 +1,196 @@
+"""Thin a lattice, or any list of sites: anneal at one count after another, and verify what looks good."""
+
+import math
+
+import numpy as np
+
+from .. import geometry
+from .._types import Tick
+from ..errors import InputError
+from ..refine.search import Entry, Job, Search
+from .thinning_anneal import Anneal, Draft, Polish, Spacing, anneal_cost
+from .thinning_feed import Feed
+from .thinning_grid import Sites
+
+_MOST_DENSE_SITES = 400  # up to here, a dense solver does better with free amplitudes
+_STEP = 0.1  # nominal seconds
+_FILLS = (0.55, 0.8, 0.35, 1.0, 0.2, 0.68, 0.9, 0.45, 0.1)  # of the sites, tried until one meets the spec
+_DB_PER_NEPER = 7.0  # a high guess at the margin that a change in log(count) is worth
+_LONGEST = 6000  # steps of one anneal; beyond this, more runs do better than longer ones
+
+
+def suits(job: Job) -> bool:
+    """Tell whether `ThinningSearch` is the search for this job."""
+    spec = job.spec
+    if not spec.aperture.thinned or spec.match is not None or spec.two_way is not None:
+        return False
+    if not all(bound.pointwise for bounds in job.masks for bound in bounds.bounds):
+        return False
+    equal = any(beam.excitation == "uniform" for beam in spec.beams)
+    return equal or len(geometry.sites(spec.aperture)) > _MOST_DENSE_SITES
+
+
+def budget(job: Job) -> float:
+    """Return the nominal seconds for each of two searches at the default effort."""
+    size = (len(geometry.sites(job.spec.aperture)) / 400) ** 1.5
+    return 0.5 + 96 * size / (1 + size)
+
+
+def _margin(ratio: float) -> float:
+    return -20 * math.log10(max(ratio, 1e-15))
+
+
+class ThinningSearch(Search):
+    """Search for the fewest sites that meet a spec, or for the best margin of `job.count` of them.
+
+    Short runs at several fills find a layout. The count then falls in strides, which halve at each
+    miss, while the runs grow longer. Until the spec is met, the count goes where the margin is best.
+    """
+
+    def __init__(self, job: Job, rng: np.random.Generator) -> None:
+        super().__init__(job, rng)
+        xy = geometry.sites(job.spec.aperture)
+        if not len(xy):
+            raise InputError("no site lies in the aperture and outside `keep_out`; check both, and the unit")
+        self.sites, self.spacing = Sites(xy), Spacing(xy, job.spec.aperture.spacing)
+        self.most = min(int(self.spacing.packed.sum()), job.count or len(xy))
+        self.feeds: list[Feed] = []
+        self.run: Anneal | Polish | None = None
+        self.nearest: Draft | None = None  # the draft of the best margin
+        self.runs = self.misses = self.repairs = 0
+        self.stride, self.length = 0.35, 1.0
+
+    @property
+    def _met(self) -> bool:
+        """Whether the aim is now a lower count."""
+        return self.job.count is None and self.best is not None and bool(self.best.report.ok)
+
+    @property
+    def _allowance(self) -> float:
+        return self.budget if math.isfinite(self.budget) else budget(self.job)
+
+    def step(self, tick: Tick) -> None:
+        """Prepare one beam, advance the current run, or judge it and plan the next."""
+        tick()
+        if len(self.feeds) < len(self.job.masks):
+            self.feeds.append(Feed(self.job, len(self.feeds), self.sites, tick))
+            self.spent += self.feeds[-1].mask.setup_cost
+        elif self.run is None:
+            self._plan()
+        elif not self.run.done:
+            until = self.spent + _STEP
+            while self.spent < until and not self.run.done:
+                self.run.step(self.rng)
+                self.spent += self.run.cost
+                tick()
+        elif isinstance(self.run, Anneal):
+            self._polish(self.run.best, self.run.steps // 10)
+        else:
+            self._judge(self.run.best, tick)
+
+    def _polish(self, draft: Draft, steps: int) -> None:
+        self.run = Polish(self.feeds, draft, max(steps, 60))
+        self.spent += 2 * anneal_cost(self.feeds, self.spacing)
+
+    def _plan(self) -> None:
+        """Start the next run, or finish."""
+        self.repairs = 0
+        cost, left = anneal_cost(self.feeds, self.spacing), self._allowance - self.spent
+        self.spent += 3e-4 + 2 * cost
+        count = self._next_count()
+        if count is None:
+            self.done = True
+            return
+        shortest = np.clip(self._allowance / (100 * cost), 100, 300)
+        steps = int(max(min(shortest * self.length, _LONGEST, self._allowance / (8 * cost)), shortest))
+        # A run that the budget would cut short gives nothing.
+        steps = max(min(steps, int((0.8 * left - 2 * self._check_cost(count)) / cost)), 40)
+        defocus = self.runs > 0 and self.rng.random() < 0.3
+        demand = np.mean([feed.start(self.rng, defocus) for feed in self.feeds], axis=0)
+        if not self.runs and self.job.count is None and not any(feed.equal for feed in self.feeds):
+            weights = [feed.weights for feed in self.feeds]
+            self._polish(Draft(self.spacing.packed, weights, np.full(len(weights), np.inf)), steps)
+            return
+        presence = demand * count / len(demand) * self.rng.uniform(0.9, 1.1, len(demand))
+        level = 1.0 if self._met or self.nearest is None else min(self.nearest.worst, 10.0)
+        self.run = Anneal(self.feeds, self.spacing, presence, count, steps, level)
+
+    def _next_count(self) -> int | None:
+        """Return the count to try next, or None if no run is likely to help."""
+        if self.best is not None and self._met:
+            count = len(self.best.layout)
+            spare = min(self.best.slack / _DB_PER_NEPER, 0.5) if not self.misses else 0.0
+            fewer = min(round(count * math.exp(-max(self.stride, spare))), count - 1)
+            return fewer if fewer > 0 and self.misses < 150 else None
+        if self.job.count is not None and not self.runs:
+            return self.most
+        if self.job.count is None and self.runs < len(_FILLS):
+            return max(round(_FILLS[self.runs] * self.most), 1)
+        assert self.nearest is not None
+        # The nearer the miss, the more of the budget it is worth.
+        patience = 1 / (1 + 3 * max(-_margin(self.nearest.worst), 0))
+        if self.misses >= 150 or (
+            self.job.count is None and self.misses >= 4 and self.spent > patience * self._allowance
+        ):
+            return None
+        count = self.nearest.count * math.exp(self.rng.normal() * 0.25 / self.length**0.5)
+        return int(np.clip(round(count), 1, self.most))
+
+    def _judge(self, draft: Draft, tick: Tick) -> None:
+        """Verify a finished run if it looks like progress, and learn from it."""
+        self.run = None
+        self.spent += 1e-4 + 1e-9 * draft.count**2
+        for feed, weights in zip(self.feeds, draft.weights, strict=True):
+            feed.weights = weights
+        if any([feed.watch_q(draft.presence) for feed in self.feeds]):
+            self._polish(draft, 300)
+            return
+        before, was_met = self.job.rank(self.best), self._met
+        nearer = self.nearest is None or draft.worst < self.nearest.worst
+        if _margin(draft.worst) > -0.02 if was_met else nearer:
+            entry = self._verify(draft, tick)
+            short = entry.slack < 0 <= _margin(draft.worst) and self.job.count is None
+            if short and self.repairs < 3 and (free := [feed for feed in self.feeds if not feed.equal]):
+                self.repairs += 1
+                for feed in free:
+                    feed.add_peaks(draft.presence, 1.0, tick)
+                self.spent += 2 * self._check_cost(draft.count)
+                self._polish(draft, 150)
+                return
+        if nearer:
+            self.nearest = draft
+        self.runs += 1
+        self._balance(draft)
+        if self.job.rank(self.best) < before:
+            self.misses = 0
+            self.stride *= 1.2 if self.stride < 0.1 else 1.0
+        elif was_met:
+            self.misses += 1
+            self.stride = max(self.stride / 2, 0.002)
+            self.length = max(self.length, 0.06 / self.stride)
+        else:
+            self.misses += 1
+        if not self._met and (self.job.count is not None or self.runs >= len(_FILLS)):
+            self.length = min(1.3 * self.length, 30.0)
+
+    def _verify(self, draft: Draft, tick: Tick) -> Entry:
+        chosen = draft.presence > 0
+        weights = np.column_stack([feed.lawful_weights(draft.presence)[chosen] for feed in self.feeds])
+        self.spent += self._check_cost(draft.count)
+        held = self.best if self._met else None
+        entry = self.submit(self.job.layout(self.sites.xy[chosen], weights), tick)
+        if held is not None and entry.slack < min(held.slack, 0):
+            self.best = held  # the verifier's tolerance is for rounding, not for saving elements
+        return entry
+
+    def _check_cost(self, count: int) -> float:
+        """Return the nominal seconds that the verifier takes."""
+        return sum(feed.mask.check_cost + 1e-9 * count**2 + 2e-6 * count for feed in self.feeds)
+
+    def _balance(self, draft: Draft) -> None:
+        """Give the beams that have margin to spare less say in the choice of sites."""
+        for feed, ratio in zip(self.feeds, draft.ratios, strict=True):
+            feed.emphasis *= math.exp(-0.7 * min(_margin(ratio) - _margin(draft.worst), 0.7))
+        top = max(feed.emphasis for feed in self.feeds)
+        for feed in self.feeds:
+            feed.emphasis = max(feed.emphasis / top, 0.05)

@@ -1,0 +1,174 @@
+"""One beam's mask at samples, and the pull that its broken limits put on each site's weight."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array, Tick, no_tick
+from ..kernels.thinning import gather, grid_excess, point_excess, scatter
+from ..verification.bounds import Bound, BoundSet
+from ..verification.peaks import mirror_symmetric
+from .thinning_grid import TAPS, Grid, Sites, refuse_oversize
+
+_EDGE_DENSITY = 2  # samples along an edge for each step of the grid
+_LOOSEST = 1e4  # limits above this, as where an element has a null, are none
+
+
+class Aim(NamedTuple):
+    """What counts as excess, and how the multipliers, which tighten limits that stay broken, learn."""
+
+    level: float  # the ratio of level to limit that is hoped for
+    slack: float  # the share of a typical limit by which the pull starts sooner
+    keep: float  # the share of a multiplier that is kept at each pull
+    learn: float  # the share of the excess that is added to it
+
+
+class MaskField:
+    """Upper limits on a grid's nodes, and limits of both kinds at points between them.
+
+    Limits are relative to the gain, and hold the mask's margin. At points, lower limits are negative.
+    The 0 dB direction, if there is one, is the first point.
+    """
+
+    def __init__(self, bounds: BoundSet, sites: Sites, line: bool, real: bool, tick: Tick = no_tick) -> None:
+        self.grid = grid = Grid(sites, line, real)
+        self.pinned = bounds.mask.pin is not None
+        self.room = 10 ** (bounds.mask.margin_db / 20)
+        every = bounds.over_band(float(sites.span.max()))
+        edges = [self._edges(bound) for bound in every]
+        reach = [b.at_design_frequency(b.zone.extent) for b in every]
+        reach += [b.at_design_frequency(uv) for b, uv in zip(every, edges, strict=True)]
+        box = np.vstack([bounds.centre, *reach]) / grid.step
+        grid.cover(box.min(0), box.max(0))
+        self.upper = np.full(grid.shape, np.inf, np.float32)
+        points = []
+        for bound, edge in zip(every, edges, strict=True):
+            tick()
+            nodes, uv = self._inside(bound)
+            if bound.sign > 0:
+                column, row = (grid.fold(nodes) - grid.first).astype(int).T
+                np.minimum.at(self.upper, (row, column), self._limits(bound, uv).astype(np.float32))
+            else:
+                edge = np.vstack([edge, uv[self._one_side(bound, uv)]])
+            points.append(np.column_stack([bound.at_design_frequency(edge), self._limits(bound, edge)]))
+        rows = np.vstack([np.empty((0, 3)), *points])
+        pin = np.array([[*bounds.centre, _LOOSEST]])
+        self.grid_debt, self.point_debt = np.zeros(grid.shape, np.float32), np.zeros(0)
+        self._set_points(np.vstack([pin, rows[self._needed(rows)]]))
+        self.lasting = len(self.points)
+        self.gain = 0.0
+        limits = np.r_[self.upper[np.isfinite(self.upper)], np.abs(self.limits[1:])]
+        self.typical = float(np.median(limits)) if len(limits) else 1.0
+        self.unit = 1 / self._stiffness(tick)
+        areas = [np.ptp(b.zone.extent, axis=0)[: 2 - line] / grid.step[: 2 - line] for b in every]
+        nodes = float(np.prod(areas, axis=1).sum()) if every else 0.0
+        self.setup_cost = 5e-3 + 1e-7 * nodes + 8 * grid.cost  # nominal seconds
+        self.check_cost = 3e-3 * len(every) + 4e-8 * nodes  # and those of the verifier
+
+    def _stiffness(self, tick: Tick) -> float:
+        """Estimate the largest eigenvalue of the transform's Gram matrix, by power iteration."""
+        grid, limited = self.grid, np.isfinite(self.upper)
+        limited[tuple((self.stencils.corner + np.array([not grid.line, 1]) * (TAPS // 2)).T)] = True
+        vector, size = np.random.default_rng(0).normal(size=len(grid.sites)), 1.0
+        for _ in range(6):
+            tick()
+            vector = grid.adjoint(grid.forward(vector / np.linalg.norm(vector)) * limited)
+            size = float(np.linalg.norm(vector))
+        return size
+
+    def _limits(self, bound: Bound, uv: Array) -> Array:
+        limit = np.broadcast_to(1 / np.maximum(bound.factor(uv), 1e-30), len(uv))
+        if bound.sign < 0:
+            return -np.minimum(limit * self.room, _LOOSEST)
+        return np.where(limit < _LOOSEST, limit / self.room, np.inf)
+
+    def _one_side(self, bound: Bound, uv: Array) -> Array:
+        halved = self.grid.real and bound.zone.has_area and mirror_symmetric(bound)
+        return uv[:, 1] > (-1e-12 if halved else -np.inf)
+
+    def _edges(self, bound: Bound) -> Array:
+        step = self.grid.step.min() / (_EDGE_DENSITY * bound.frequency)
+        counts = [2 if self.grid.line else int(piece.length / step) + 2 for piece in bound.zone.pieces]
+        pieces = zip(bound.zone.pieces, counts, strict=True)
+        uv = np.vstack([np.empty((0, 2)), *(piece(np.linspace(0, 1, count)) for piece, count in pieces)])
+        return uv[self._one_side(bound, uv)]
+
+    def _inside(self, bound: Bound) -> tuple[Array, Array]:
+        """Return the nodes in a bound's zone, unfolded, and their directions at the bound's frequency."""
+        zone, grid = bound.zone, self.grid
+        if not (zone.has_area or (grid.line and zone.region.max_beamwidth_deg is None)):
+            return np.empty((0, 2)), np.empty((0, 2))
+        low, high = bound.at_design_frequency(zone.extent) / grid.step * [1, not grid.line]
+        if grid.real and not grid.line and mirror_symmetric(bound):
+            low[1] = 0
+        refuse_oversize(float(np.prod(high - low + 1)))
+        axes = [np.arange(np.ceil(a), np.floor(b) + 1) for a, b in zip(low, high, strict=True)]
+        nodes = np.stack(np.meshgrid(*axes), -1).reshape(-1, 2)
+        uv = (zone.pin + (nodes * grid.step - zone.pin) / bound.frequency) * [1, not grid.line]
+        inside = zone.contains(uv)
+        return nodes[inside], uv[inside]
+
+    def _needed(self, points: Array) -> Array:
+        """Tell which points are not surrounded by nodes whose limits are as tight."""
+        grid = self.grid
+        column, row = np.floor(grid.fold(points[:, :2] / grid.step) - grid.first).astype(int).T
+        around = [self.upper[row + i, column + j] for i in {0, 1 - grid.line} for j in (0, 1)]
+        return np.isfinite(points[:, 2]) & (points[:, 2] * 1.0001 < np.max(around, axis=0))
+
+    @property
+    def cost(self) -> float:
+        """Nominal seconds for `pull`."""
+        taps = len(self.points) * TAPS ** (2 - self.grid.line)
+        return self.grid.cost + 1e-9 * (3 * self.upper.size + taps) + 1e-5
+
+    def add_points(self, bound: Bound, uv: Array) -> None:
+        """Sample a bound at more directions, until the next `forget`."""
+        rows = np.column_stack([bound.at_design_frequency(uv), self._limits(bound, uv)])
+        self._set_points(np.vstack([self.points, rows[np.isfinite(rows[:, 2])]]))
+
+    def _set_points(self, points: Array) -> None:
+        self.points, self.limits = points, points[:, 2].copy()
+        self.stencils = self.grid.stencils(points[:, :2])
+        self.point_debt = np.r_[self.point_debt, np.zeros(len(points))][: len(points)]
+
+    def forget(self) -> None:
+        """Clear the multipliers, the added points, and the gain of a mask that has no 0 dB direction."""
+        if len(self.points) > self.lasting:
+            self._set_points(self.points[: self.lasting])
+        self.grid_debt[:], self.point_debt[:], self.gain = 0, 0, 0.0
+
+    def worst(self, weights: Array, level: float) -> float:
+        """Return the worst ratio of level to limit, or a tenth or so less than `level` if that is more."""
+        gain = self.gain
+        worst = self._excess(weights, Aim(level, 0.05, 1.0, 0.0))[0]
+        self.gain = gain
+        return worst
+
+    def pull(self, weights: Array, aim: Aim) -> tuple[float, Array]:
+        """Return the worst ratio of level to limit, and the gradient of half the squared excess.
+
+        The gradient is scaled so that a whole step against it is about as long as is safe.
+        """
+        worst, values, force = self._excess(weights, aim)
+        scatter(values, self.stencils.corner, self.stencils.down, self.stencils.along, force)
+        return worst, self.grid.adjoint(force) * self.unit
+
+    def _excess(self, weights: Array, aim: Aim) -> tuple[float, Array, Array]:
+        field, taps = self.grid.forward(weights), self.stencils
+        values, force = np.empty(len(self.limits), complex), np.empty_like(field)
+        gather(field, taps.corner, taps.down, taps.along, values)
+        centre = complex(values[0])
+        if self.pinned:
+            self.gain = max(abs(centre), 1e-9)
+        elif not self.gain:
+            lower = self.limits < 0
+            self.gain = max(float(np.abs(values[lower]).sum() / -self.limits[lower].sum()), 1e-9)
+        gain, level, rule = self.gain, aim.level, (aim.slack, self.typical, aim.keep, aim.learn)
+        top, pull, stiffness = grid_excess(field, self.upper, self.grid_debt, gain * level, rule, force)
+        high, low, more, stiffer = point_excess(values, self.limits, self.point_debt, gain, level, rule)
+        high, low, pull = max(high, top), max(low, 1e-20), pull * level + more
+        if self.pinned:
+            values[0] = -pull * centre / gain
+            return max(high / gain, gain / low), values, force
+        self.gain = max(gain + 0.5 * pull / (stiffness * level**2 + stiffer + 1e-30), gain / 2)
+        return (high / low) ** 0.5, values, force

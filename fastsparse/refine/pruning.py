@@ -1,0 +1,128 @@
+"""Remove elements while the spec holds; when it no longer does, move them about until it holds again."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._types import Tick
+from . import moves
+from .fitting import Fit, Fitter
+from .placement import Elements
+from .search import Search
+
+# Given a generator, the count to beat (None until a layout is verified) and how many starts there have been.
+Starter = Callable[[np.random.Generator, int | None, int], Elements]
+import os
+P = dict(patience=1.0, heat=0.15, stall=0.15); P.update(eval(os.environ.get("P", "{}")))
+
+
+class PruningSearch(Search):
+    """An iterated local search over layouts, restarted when it stops making headway."""
+
+    def __init__(self, fitter: Fitter, rng: np.random.Generator, starter: Starter, seeds: list[Elements]) -> None:
+        super().__init__(fitter.job, rng)
+        self.fitter, self.starter, self.seeds = fitter, starter, list(seeds)
+        self.starts = 0
+        self.here: Fit | None = None  # where the present descent stands; unmet while it walks
+        self.batch = 1
+        self.least, self.stale = np.inf, 0  # the walk's least cost, and the trials since that fell
+
+    @property
+    def to_beat(self) -> int | None:
+        """The count that a layout must be under to be of use."""
+        if self.job.count is not None:
+            return self.job.count + 1
+        return len(self.best.layout) if self.best and self.best.report.ok else None
+
+    def step(self, tick: Tick) -> None:
+        """Make one trial."""
+        if self.here is None:
+            self._start(tick)
+        elif self.here.met:
+            self._prune(self.here, tick)
+        else:
+            self._walk(self.here, tick)
+        self.spent += self.fitter.meter.take() + 3e-4
+
+    def _start(self, tick: Tick) -> None:
+        self.fitter.vary(self.rng)
+        elements = self.seeds.pop(0) if self.seeds else self.starter(self.rng, self.to_beat, self.starts)
+        self.starts += 1
+        self.batch = max(1, len(elements) // 16)
+        self._stand(self._fit(elements, tick, 0.08))
+        assert self.here is not None
+        if not self.here.met and self.to_beat is None:
+            self._submit(self.here, tick)
+
+    def _stand(self, fit: Fit) -> None:
+        self.here, self.least, self.stale = fit, fit.cost, 0
+
+    def _fit(self, elements: Elements, tick: Tick, stall: float = P["stall"]) -> Fit:
+        """Fit, and verify only what would be a record: the rest is on the way to one."""
+        fit = self.fitter.fit(elements, tick, stall)
+        if fit.met and len(elements) < (self.to_beat or np.inf):
+            fit = self.fitter.confirm(fit, tick)
+            if fit.met and not self._submit(fit, tick):
+                return Fit(fit.elements, fit.cost, False, fit.state)
+        return fit
+
+    def _submit(self, fit: Fit, tick: Tick) -> bool:
+        self.spent += 0.001 if self.fitter.placement.linear else 0.006
+        return bool(self.submit(self.job.layout(fit.elements.xy, fit.elements.weights), tick).report.ok)
+
+    def _fewer(self, fit: Fit, count: int, noise: float) -> Elements:
+        rng, axes = self.rng, self.fitter.placement.axes
+        if axes == 1 and len(fit.elements) > count + 1 and rng.random() < 0.5:
+            return moves.respaced(fit.elements, len(fit.elements) - count, rng, rng.random() < 0.6)
+        if axes and count == 1 and rng.random() < 0.25:
+            return moves.merged(fit.elements, rng)
+        return fit.elements.without(moves.weakest(self.fitter, fit, count, noise, rng))
+
+    def _prune(self, here: Fit, tick: Tick) -> None:
+        n = len(here.elements)
+        if n == 1:
+            self.done = True
+            return
+        count = min(self.batch, max(1, n // 8))
+        trials = [self._fit(self._fewer(here, count, 0.05), tick)]
+        while not trials[-1].met and count == 1 and len(trials) < 3:
+            trials.append(self._fit(self._fewer(here, 1, 0.4), tick))
+        if trials[-1].met:
+            self.here, self.batch = trials[-1], count + 1 + count // 2 if len(trials) == 1 and self.batch > 1 else 1
+        elif count > 1:
+            self.batch = count // 2
+        else:
+            self._stand(min(trials, key=lambda fit: fit.cost))
+
+    def _walk(self, here: Fit, tick: Tick) -> None:
+        rng, fitter, n = self.rng, self.fitter, len(here.elements)
+        behind = n - ((self.to_beat or n + 1) - 1)
+        if self.stale > P["patience"] * (10 + n) / (1 + max(behind, 0) * 20 / (10 + n)) * (1 if self.to_beat else 0.15):
+            self.here = None
+            return
+        if self.to_beat is None and len(more := moves.with_new(fitter, here, 0.1, rng)) > n and rng.random() < 0.7:
+            trial = self._fit(more, tick)
+        else:
+            trial = self._fit(self._changed(here, tick), tick)
+        self.stale += 1
+        if trial.met:
+            self.here, self.batch = trial, 1
+        elif trial.cost < here.cost * np.exp(P["heat"] * rng.exponential()):
+            self.here = trial
+            if trial.cost < 0.93 * self.least:
+                self.least, self.stale = trial.cost, 0
+
+    def _changed(self, here: Fit, tick: Tick) -> Elements:
+        rng, fitter = self.rng, self.fitter
+        kind = rng.random()
+        if fitter.placement.axes and kind < 0.25:
+            self.kind = "shake"
+            return moves.shaken(fitter.placement, here.elements, rng)
+        if kind < 0.6 or len(here.elements) == 1:  # add, settle, and drop what is then weakest
+            self.kind = "add"
+            more = moves.with_new(fitter, here, 0.2, rng)
+            if len(more) > len(here.elements):
+                return self._fewer(fitter.fit(more, tick, 0.5), 1, 0.3)
+        self.kind = "drop"
+        fewer = fitter.fit(self._fewer(here, 1, 0.6), tick, 0.6)
+        return moves.with_new(fitter, fewer, 0.2, rng)
