@@ -183,7 +183,9 @@ def move_weights(
 
 
 @kernel
-def move_presence(presence: Doubles, speed: Doubles, force: Doubles, rate: float, momentum: float, count: float) -> float:
+def move_presence(
+    presence: Doubles, speed: Doubles, force: Doubles, rate: float, momentum: float, count: float
+) -> float:
     """Take a heavy-ball step within [0, 1], to a sum of `count` unless that is 0. `force` is spoilt.
 
     Returns the sum of presence * (1 - presence).

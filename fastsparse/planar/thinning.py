@@ -8,9 +8,11 @@ from .. import geometry
 from .._types import Tick
 from ..errors import InputError
 from ..refine.search import Entry, Job, Search
+from ..verification.peaks import Pattern
 from .thinning_anneal import Anneal, Draft, Polish, Spacing, anneal_cost
 from .thinning_feed import Feed
 from .thinning_grid import Sites
+from .thinning_pair import Beams, Pair
 
 _MOST_DENSE_SITES = 400  # up to here, a dense solver does better with free amplitudes
 _STEP = 0.1  # nominal seconds
@@ -22,9 +24,7 @@ _LONGEST = 6000  # steps of one anneal; beyond this, more runs do better than lo
 def suits(job: Job) -> bool:
     """Tell whether `ThinningSearch` is the search for this job."""
     spec = job.spec
-    if not spec.aperture.thinned or spec.match is not None or spec.two_way is not None:
-        return False
-    if not all(bound.pointwise for bounds in job.masks for bound in bounds.bounds):
+    if not spec.aperture.thinned or spec.match is not None:
         return False
     equal = any(beam.excitation == "uniform" for beam in spec.beams)
     return equal or len(geometry.sites(spec.aperture)) > _MOST_DENSE_SITES
@@ -33,7 +33,7 @@ def suits(job: Job) -> bool:
 def budget(job: Job) -> float:
     """Return the nominal seconds for each of two searches at the default effort."""
     size = (len(geometry.sites(job.spec.aperture)) / 400) ** 1.5
-    return 0.5 + 96 * size / (1 + size)
+    return 0.5 + 92 * size / (1 + size)
 
 
 def _margin(ratio: float) -> float:
@@ -54,7 +54,8 @@ class ThinningSearch(Search):
             raise InputError("no site lies in the aperture and outside `keep_out`; check both, and the unit")
         self.sites, self.spacing = Sites(xy), Spacing(xy, job.spec.aperture.spacing)
         self.most = min(int(self.spacing.packed.sum()), job.count or len(xy))
-        self.feeds: list[Feed] = []
+        self.beams = Beams()
+        self.feeds = self.beams.feeds
         self.run: Anneal | Polish | None = None
         self.nearest: Draft | None = None  # the draft of the best margin
         self.runs = self.misses = self.repairs = 0
@@ -72,9 +73,12 @@ class ThinningSearch(Search):
     def step(self, tick: Tick) -> None:
         """Prepare one beam, advance the current run, or judge it and plan the next."""
         tick()
-        if len(self.feeds) < len(self.job.masks):
-            self.feeds.append(Feed(self.job, len(self.feeds), self.sites, tick))
-            self.spent += self.feeds[-1].mask.setup_cost
+        if (ready := len(self.beams.masks)) < len(self.job.masks):
+            if ready < len(self.job.spec.beams):
+                self.feeds.append(Feed(self.job, ready, self.sites, tick))
+            else:
+                self.beams.pair = Pair(self.job.masks[ready], self.feeds, tick)
+            self.spent += self.beams.masks[-1].setup_cost
         elif self.run is None:
             self._plan()
         elif not self.run.done:
@@ -89,13 +93,13 @@ class ThinningSearch(Search):
             self._judge(self.run.best, tick)
 
     def _polish(self, draft: Draft, steps: int) -> None:
-        self.run = Polish(self.feeds, draft, max(steps, 60))
-        self.spent += 2 * anneal_cost(self.feeds, self.spacing)
+        self.run = Polish(self.beams, draft, max(steps, 60))
+        self.spent += 2 * anneal_cost(self.beams, self.spacing)
 
     def _plan(self) -> None:
         """Start the next run, or finish."""
         self.repairs = 0
-        cost, left = anneal_cost(self.feeds, self.spacing), self._allowance - self.spent
+        cost, left = anneal_cost(self.beams, self.spacing), self._allowance - self.spent
         self.spent += 3e-4 + 2 * cost
         count = self._next_count()
         if count is None:
@@ -107,13 +111,15 @@ class ThinningSearch(Search):
         steps = max(min(steps, int((0.8 * left - 2 * self._check_cost(count)) / cost)), 40)
         defocus = self.runs > 0 and self.rng.random() < 0.3
         demand = np.mean([feed.start(self.rng, defocus) for feed in self.feeds], axis=0)
+        for mask in self.beams.masks:
+            mask.forget()
         if not self.runs and self.job.count is None and not any(feed.equal for feed in self.feeds):
             weights = [feed.weights for feed in self.feeds]
             self._polish(Draft(self.spacing.packed, weights, np.full(len(weights), np.inf)), steps)
             return
         presence = demand * count / len(demand) * self.rng.uniform(0.9, 1.1, len(demand))
         level = 1.0 if self._met or self.nearest is None else min(self.nearest.worst, 10.0)
-        self.run = Anneal(self.feeds, self.spacing, presence, count, steps, level)
+        self.run = Anneal(self.beams, self.spacing, presence, count, steps, level)
 
     def _next_count(self) -> int | None:
         """Return the count to try next, or None if no run is likely to help."""
@@ -150,10 +156,9 @@ class ThinningSearch(Search):
         if _margin(draft.worst) > -0.02 if was_met else nearer:
             entry = self._verify(draft, tick)
             short = entry.slack < 0 <= _margin(draft.worst) and self.job.count is None
-            if short and self.repairs < 3 and (free := [feed for feed in self.feeds if not feed.equal]):
+            if short and self.repairs < 3 and not all(feed.equal for feed in self.feeds):
                 self.repairs += 1
-                for feed in free:
-                    feed.add_peaks(draft.presence, 1.0, tick)
+                self._add_peaks(draft, tick)
                 self.spent += 2 * self._check_cost(draft.count)
                 self._polish(draft, 150)
                 return
@@ -181,11 +186,23 @@ class ThinningSearch(Search):
         entry = self.submit(self.job.layout(self.sites.xy[chosen], weights), tick)
         if held is not None and entry.slack < min(held.slack, 0):
             self.best = held  # the verifier's tolerance is for rounding, not for saving elements
+        if any(mask.averages for mask in self.beams.masks):
+            self.beams.ratios(draft.presence, 1.0)
+            for mask in self.beams.masks:
+                mask.calibrate([r for r in entry.report.regions if r.beam == mask.bounds.name])
         return entry
+
+    def _add_peaks(self, draft: Draft, tick: Tick) -> None:
+        chosen = draft.presence > 0
+        for mask in self.beams.masks:
+            feeds = [self.feeds[i] for i in mask.bounds.beams]
+            if not all(feed.equal for feed in feeds):
+                weights = tuple(feed.lawful_weights(draft.presence)[chosen] + 0j for feed in feeds)
+                mask.add_peaks(Pattern(self.sites.xy[chosen], weights), tick)
 
     def _check_cost(self, count: int) -> float:
         """Return the nominal seconds that the verifier takes."""
-        return sum(feed.mask.check_cost + 1e-9 * count**2 + 2e-6 * count for feed in self.feeds)
+        return sum(mask.check_cost + 1e-9 * count**2 + 2e-6 * count for mask in self.beams.masks)
 
     def _balance(self, draft: Draft) -> None:
         """Give the beams that have margin to spare less say in the choice of sites."""

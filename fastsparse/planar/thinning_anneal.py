@@ -13,11 +13,13 @@ import numpy as np
 from .._types import Array
 from ..kernels.thinning import crowding, move_presence, spaced_choice
 from ..spec.aperture import LENGTH_TOLERANCE
-from .thinning_feed import Feed
-from .thinning_mask import Aim
+from .thinning_average import Aim
+from .thinning_pair import Beams
 
 _EXACT = 1e-3  # a level so low that the worst ratio is never rough
-P = dict(eta=2.5, ea=0.6, k0=0.28, k1=0.05, l0=0.4, l1=1.2, beta=0.985, noise=0.2, s0=0.15, pw=1.7, kw=0.15, sw=0.1, cmin=0.0, rho=2.0, pb=0.9, pl=0.1, pk=0.95, pe=1.5)
+_RATE = 2.5  # of the sites' steps
+_WEIGHT_STEP, _POLISH_STEP = (0.6, 0.9), (1.5, 0.9)  # rate and momentum of the weights
+_CROWDING = 2.0  # the price of two sites that are too close, over that of variance
 
 
 class Spacing:
@@ -69,15 +71,16 @@ class Anneal:
     """One run of `steps` steps towards `count` elements, whose worst ratio is hoped to be `level`."""
 
     def __init__(
-        self, feeds: list[Feed], spacing: Spacing, presence: Array, count: int, steps: int, level: float
+        self, beams: Beams, spacing: Spacing, presence: Array, count: int, steps: int, level: float
     ) -> None:
-        self.feeds, self.spacing, self.count, self.steps, self.level = feeds, spacing, count, steps, level
+        self.beams, self.feeds, self.spacing = beams, beams.feeds, spacing
+        self.count, self.steps, self.level = count, steps, level
         self.presence, self.speed = presence.copy(), np.zeros(len(presence))
         move_presence(self.presence, self.speed, np.zeros(len(presence)), 0.0, 0.0, float(count))
         self.speed[:] = 0
         self.taken, self.price, self.variance = 0, 0.01, 1.0
-        self.best = Draft(self.presence, [], np.full(len(feeds), np.inf))
-        self.cost = anneal_cost(feeds, spacing)
+        self.best = Draft(self.presence, [], np.full(len(self.feeds), np.inf))
+        self.cost = anneal_cost(beams, spacing)
 
     @property
     def done(self) -> bool:
@@ -88,26 +91,26 @@ class Anneal:
         """Move the sites and the weights once."""
         x, progress = self.presence, self.taken / self.steps
         self.taken += 1
-        memory, friction = min(self.steps / 12, 100), max(20 / self.steps, 1 - P["beta"])
-        k0, s0 = P["k0"], P["s0"]
-        learn = (P["l0"] + (P["l1"] - P["l0"]) * progress**2) / memory
-        aim = Aim(self.level, k0 + (P["k1"] - k0) * progress, 1 - 1 / memory, learn)
-        goal = s0 * (1 - progress) ** P["pw"] * (1 - 0.9 * self.count / len(x)) * 1.35 + 0.002
+        memory, friction = min(self.steps / 12, 100), max(20 / self.steps, 0.015)
+        learn = (0.4 + 0.8 * progress**2) / memory
+        aim = Aim(self.level, 0.28 - 0.23 * progress, 1 - 1 / memory, learn)
+        goal = 0.2025 * (1 - progress) ** 1.7 * (1 - 0.9 * self.count / len(x)) + 0.002
         change = max(25 / self.steps, 0.015) * min((self.variance - goal) / (goal + 0.02), 1)
         self.price = min(max(self.price * math.exp(change), 1e-4), 0.5)
-        noise = P["noise"] * (1 - progress) * math.sqrt(120 * max(self.price, P["cmin"]) * friction / P["eta"])
+        noise = 0.2 * (1 - progress) * math.sqrt(120 * self.price * friction / _RATE)
         force, variance = (rng.random(len(x)) - 0.5) * noise, 0.0
         total = sum(feed.emphasis for feed in self.feeds)
-        for feed in self.feeds:
-            _, gradient, own = feed.move(x, aim, self.price, P["ea"], 0.9)
+        shared = self.beams.shared_pull(x, aim)[1]
+        for i, feed in enumerate(self.feeds):
+            _, gradient, own = feed.move(x, aim, self.price, *_WEIGHT_STEP, shared.get(i))
             force += gradient * (feed.emphasis / total)
             variance = max(variance, own)
-        rate = P["eta"]
+        rate = _RATE
         if self.spacing.most:
             load = self.spacing.load(x)
-            force += P["rho"] * self.price * load
+            force += _CROWDING * self.price * load
             variance += float(x @ load)
-            rate /= 1 + 0.5 * rate * P["rho"] * self.price * self.spacing.most
+            rate /= 1 + 0.5 * rate * _CROWDING * self.price * self.spacing.most
         move_presence(x, self.speed, force, rate, 1 - friction, float(self.count))
         self.variance = variance / self.count
         if self.done or (progress > 0.75 and self.taken % 8 == 0):
@@ -116,7 +119,7 @@ class Anneal:
     def _round(self) -> None:
         chosen = self.spacing.choose(self.presence, self.count)
         level = self.best.worst if self.best.weights else _EXACT
-        ratios = np.array([feed.worst(chosen, level) for feed in self.feeds])
+        ratios = self.beams.ratios(chosen, level)
         if not self.best.weights or self._outlook(ratios) < self._outlook(self.best.ratios):
             self.best = Draft(chosen, [feed.weights.copy() for feed in self.feeds], ratios)
 
@@ -126,27 +129,31 @@ class Anneal:
         return float(max(r if feed.equal else (r * self.level) ** 0.5 * 0.98 for feed, r in pairs))
 
 
-def anneal_cost(feeds: list[Feed], spacing: Spacing) -> float:
+def anneal_cost(beams: Beams, spacing: Spacing) -> float:
     """Return the nominal seconds of one step of annealing."""
     shared = 2e-5 + 1.2e-8 * len(spacing.packed) + 2e-10 * len(spacing.rivals)
-    return 1.02 * sum(feed.cost for feed in feeds) + shared
+    return 1.1 * (sum(feed.cost for feed in beams.feeds) + beams.pair_cost) + shared
 
 
 class Polish:
     """Lower each beam's worst ratio on fixed sites, by the method of multipliers."""
 
-    def __init__(self, feeds: list[Feed], draft: Draft, steps: int) -> None:
-        self.feeds, self.presence = feeds, draft.presence
+    def __init__(self, beams: Beams, draft: Draft, steps: int) -> None:
+        self.beams, self.presence, feeds = beams, draft.presence, beams.feeds
         self.free = [i for i, feed in enumerate(feeds) if not feed.equal]
         self.steps, self.taken = steps if self.free else 0, 0
         for feed, weights in zip(feeds, draft.weights, strict=True):
             feed.weights = weights
             feed.weights = np.where(draft.presence > 0, feed.lawful_weights(draft.presence), weights) + 0j
-            feed.speed[:], feed.mask.grid_debt[:], feed.mask.point_debt[:] = 0, 0, 0
+            feed.speed[:] = 0
+        for mask in beams.masks:
+            mask.clear_debts()
         self.weights = [feed.weights.copy() for feed in feeds]
-        self.ratios = np.array([feed.worst(draft.presence, _EXACT) for feed in feeds])
+        self.ratios = beams.ratios(draft.presence, _EXACT)
+        # The beams of equal amplitudes stay as they are.
+        self.fixed = np.array([feed.worst(draft.presence, _EXACT) if feed.equal else 0.0 for feed in feeds])
         self.slack = 0.05 if np.isfinite(draft.worst) else 0.5  # weights that no run has tuned have far to go
-        self.cost = sum(feeds[i].cost + 1e-5 for i in self.free)
+        self.cost = sum(feeds[i].cost + 1e-5 for i in self.free) + beams.pair_cost
 
     @property
     def done(self) -> bool:
@@ -162,9 +169,15 @@ class Polish:
         """Move the free weights once."""
         slack = self.slack * (0.004 / self.slack) ** (self.taken / self.steps)
         self.taken += 1
+        feeds, ratios = self.beams.feeds, self.fixed.copy()
+        aims = [Aim(ratio, slack, 0.95, 0.1) for ratio in self.ratios]
+        before = [feed.weights.copy() for feed in feeds]
+        first = self.beams.pair.beams[0] if self.beams.pair else 0
+        worst, shared = self.beams.shared_pull(self.presence, aims[first])
         for i in self.free:
-            feed, before = self.feeds[i], self.feeds[i].weights.copy()
-            aim = Aim(self.ratios[i], slack, P["pk"], P["pl"])
-            ratio = feed.move(self.presence, aim, 0.0, P["pe"], P["pb"])[0]
-            if ratio < self.ratios[i]:
-                self.ratios[i], self.weights[i] = ratio, np.where(self.presence > 0, before, self.weights[i])
+            ratios[i] = feeds[i].move(self.presence, aims[i], 0.0, *_POLISH_STEP, shared.get(i))[0]
+        for i in np.flatnonzero(self.beams.joined(ratios, worst) < self.ratios):
+            self.ratios[i], self.weights[i] = (
+                ratios[i],
+                np.where(self.presence > 0, before[i], self.weights[i]),
+            )

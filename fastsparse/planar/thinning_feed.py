@@ -6,15 +6,13 @@ from .._types import Array, Tick
 from ..kernels.thinning import move_weights
 from ..pattern import field_at, radiated_power
 from ..refine.search import Job
-from ..verification.masks import judge
-from ..verification.peaks import Pattern
 from ..verification.rules import q_db
+from .thinning_average import Aim
 from .thinning_grid import Sites
-from .thinning_mask import Aim, MaskField
+from .thinning_mask import MaskField
 from .thinning_power import PowerRules
 
 _WIDEST_RANGE_DB = 80.0  # the dynamic range where there is no limit
-_MOST_PEAKS = 500  # added to the samples at a time, for each bound
 
 
 class Feed:
@@ -66,9 +64,8 @@ class Feed:
         return demand / demand.mean()
 
     def resume(self, weights: Array) -> None:
-        """Go on from these weights, at rest and with no multipliers."""
+        """Go on from these weights, at rest."""
         self.weights, self.speed = weights.astype(complex), np.zeros(len(weights), complex)
-        self.mask.forget()
         if self.power:
             self.power.debt[:] = 0
 
@@ -89,17 +86,28 @@ class Feed:
         """Return the worst ratio to a limit on the chosen sites; if well below `level`, only roughly."""
         weights = self.lawful_weights(presence)
         unlawful = self.power.pull(weights, 0.0, 0.0)[0] if self.power else 0.0
-        return self._merit(self.mask.worst(weights, level), unlawful)
+        return self._merit(self.mask.worst(self.mask.sample(weights), level), unlawful)
+
+    def radiating(self, presence: Array) -> Array:
+        """Return the mean weights of elements that are only partly there."""
+        return presence if self.equal else presence * (self.weights.real if self.real else self.weights)
 
     def move(
-        self, presence: Array, aim: Aim, price: float, rate: float, momentum: float
+        self, presence: Array, aim: Aim, price: float, rate: float, momentum: float, shared: Array | None
     ) -> tuple[float, Array, float]:
         """Step the weights. `price` is charged on the variance of elements that are only partly there.
 
+        `shared` is the gradient of a mask that the beam shares with another.
         Returns the worst ratio to a limit before the step, the gradient for `presence`, and the variance.
         """
-        weights = presence if self.equal else presence * (self.weights.real if self.real else self.weights)
-        worst, gradient = self.mask.pull(weights, aim)
+        weights = self.radiating(presence)
+        samples = self.mask.sample(weights)
+        worst = self.mask.excess(samples, aim)
+        gradient = self.mask.gradient(samples)
+        if shared is not None:
+            gradient = (gradient + (shared.real if self.real else shared)) * (
+                0.7 if self.bounds.bounds else 1
+            )
         if self.power:
             variance = float(np.abs(self.weights) ** 2 @ (presence * (1 - presence)))
             unlawful, more = self.power.pull(weights, variance, 0.05)
@@ -120,10 +128,3 @@ class Feed:
         if q_db(weights, radiated_power(self.sites.xy[presence > 0], weights)) > self.aperture.max_q_db:
             self.power = self._power_rules()
         return self.power is not None
-
-    def add_peaks(self, presence: Array, level: float, tick: Tick) -> None:
-        """Add the true directions of the lobes that come near `level` times their limit to the samples."""
-        pattern = Pattern(self.sites.xy[presence > 0], (self.lawful_weights(presence)[presence > 0] + 0j,))
-        near = (self.mask.gain, self.bounds.mask.margin_db - 20 * np.log10(level) + 0.03)
-        for finding in judge(self.bounds, pattern, near, tick).findings:
-            self.mask.add_points(finding.bound, finding.uv[:_MOST_PEAKS])

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._types import Array
 from ..errors import InputError
+from ..kernels.thinning import gather, scatter
 from ..pattern import field_at, field_on_grid
 
 TAPS = 8  # nodes along each axis that a direction between them is interpolated from
@@ -98,6 +99,21 @@ class Stencils:
     down: Array
     along: Array
 
+    def read(self, field: Array) -> Array:
+        """Interpolate a grid."""
+        values = np.empty(len(self.corner), complex)
+        gather(field, self.corner, self.down, self.along, values)
+        return values
+
+    def add(self, values: Array, field: Array) -> None:
+        """Add the adjoint of `read` to a grid."""
+        scatter(values, self.corner, self.down, self.along, field)
+
+    @property
+    def middle(self) -> Array:
+        """The (row, column) of a node beside each direction."""
+        return self.corner + np.array([self.down.shape[1], self.along.shape[1]]) // 2
+
 
 class Grid:
     """Evenly spaced directions, with rows along u. Directions are counted in steps from broadside.
@@ -109,14 +125,17 @@ class Grid:
         Whether only v = 0 counts.
     real : bool
         Whether the weights are real, so that opposite directions have one level.
+    order : int
+        2 for the product of two array factors, whose lobes are narrower.
     """
 
-    def __init__(self, sites: Sites, line: bool, real: bool) -> None:
+    def __init__(self, sites: Sites, line: bool, real: bool, order: int = 1) -> None:
         from scipy.fft import next_fast_len
 
         self.sites, self.line, self.real = sites, line, real
         span = np.maximum(sites.span, 2.0)
         self.density = 6.0 if line else float(np.clip(40 / np.sqrt(span.prod()), 4, 8))  # nodes to a lobe
+        self.density *= order**0.5
         self.step = 1 / (self.density * span)
         self.period = np.zeros(2, int)
         if sites.lattice:
@@ -179,6 +198,11 @@ class Grid:
             result = field_at(-uv, values[row, column], self.sites.centred)
         return result.real if self.real else result
 
+    def at_nodes(self, nodes: Array) -> Stencils:
+        """Prepare to read the grid at some of its nodes, which need not be folded."""
+        corner, ones = (self.fold(nodes) - self.first).astype(np.int64), np.ones((len(nodes), 1), np.float32)
+        return Stencils(np.ascontiguousarray(corner[:, ::-1]), ones, ones)
+
     def stencils(self, uv: Array) -> Stencils:
         """Prepare to interpolate at directions, by the taps of least squared error over the aperture."""
         at = self.fold(uv / self.step) - self.first
@@ -186,7 +210,9 @@ class Grid:
         offsets = np.arange(TAPS)
         gram = np.sinc((offsets[:, None] - offsets) / self.density) + 1e-13 * np.eye(TAPS)
         along, down = (
-            np.linalg.solve(gram, np.sinc((offsets[:, None] - where) / self.density)).T.astype(np.float32, "C")
+            np.linalg.solve(gram, np.sinc((offsets[:, None] - where) / self.density)).T.astype(
+                np.float32, "C"
+            )
             for where in (at - corner).T
         )
         if self.line:

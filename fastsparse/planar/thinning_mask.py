@@ -1,26 +1,24 @@
 """One beam's mask at samples, and the pull that its broken limits put on each site's weight."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._types import Array, Tick, no_tick
-from ..kernels.thinning import gather, grid_excess, point_excess, scatter
+from ..kernels.thinning import grid_excess, point_excess
 from ..verification.bounds import Bound, BoundSet
-from ..verification.peaks import mirror_symmetric
-from .thinning_grid import TAPS, Grid, Sites, refuse_oversize
+from ..verification.masks import judge
+from ..verification.peaks import Pattern, mirror_symmetric
+from ..verification.report import RegionResult
+from ..verification.sampling import zone_nodes
+from .thinning_average import Aim, Average
+from .thinning_grid import TAPS, Grid, Sites, Stencils, refuse_oversize
 
 _EDGE_DENSITY = 2  # samples along an edge for each step of the grid
+_MOST_PEAKS = 500  # added to the samples at a time, for each bound
+_FEWEST_NODES = 1000  # that can stand for a region's average
 _LOOSEST = 1e4  # limits above this, as where an element has a null, are none
-
-
-class Aim(NamedTuple):
-    """What counts as excess, and how the multipliers, which tighten limits that stay broken, learn."""
-
-    level: float  # the ratio of level to limit that is hoped for
-    slack: float  # the share of a typical limit by which the pull starts sooner
-    keep: float  # the share of a multiplier that is kept at each pull
-    learn: float  # the share of the excess that is added to it
 
 
 class MaskField:
@@ -31,7 +29,8 @@ class MaskField:
     """
 
     def __init__(self, bounds: BoundSet, sites: Sites, line: bool, real: bool, tick: Tick = no_tick) -> None:
-        self.grid = grid = Grid(sites, line, real)
+        self.bounds = bounds
+        self.grid = grid = Grid(sites, line, real, len(bounds.beams))
         self.pinned = bounds.mask.pin is not None
         self.room = 10 ** (bounds.mask.margin_db / 20)
         every = bounds.over_band(float(sites.span.max()))
@@ -41,10 +40,14 @@ class MaskField:
         box = np.vstack([bounds.centre, *reach]) / grid.step
         grid.cover(box.min(0), box.max(0))
         self.upper = np.full(grid.shape, np.inf, np.float32)
+        self.averages: list[Average] = []
         points = []
         for bound, edge in zip(every, edges, strict=True):
             tick()
             nodes, uv = self._inside(bound)
+            if not bound.pointwise:
+                self.averages.append(self._average(bound, nodes, uv))
+                continue
             if bound.sign > 0:
                 column, row = (grid.fold(nodes) - grid.first).astype(int).T
                 np.minimum.at(self.upper, (row, column), self._limits(bound, uv).astype(np.float32))
@@ -56,7 +59,7 @@ class MaskField:
         self.grid_debt, self.point_debt = np.zeros(grid.shape, np.float32), np.zeros(0)
         self._set_points(np.vstack([pin, rows[self._needed(rows)]]))
         self.lasting = len(self.points)
-        self.gain = 0.0
+        self.gain, self.reference = 0.0, 1.0  # the second is the gain, or the least that lower limits ask
         limits = np.r_[self.upper[np.isfinite(self.upper)], np.abs(self.limits[1:])]
         self.typical = float(np.median(limits)) if len(limits) else 1.0
         self.unit = 1 / self._stiffness(tick)
@@ -64,11 +67,20 @@ class MaskField:
         nodes = float(np.prod(areas, axis=1).sum()) if every else 0.0
         self.setup_cost = 5e-3 + 1e-7 * nodes + 8 * grid.cost  # nominal seconds
         self.check_cost = 3e-3 * len(every) + 4e-8 * nodes  # and those of the verifier
+        for average in self.averages:
+            self.check_cost += 3e-7 * min(len(average.factor) * (16 / grid.density) ** 2, 1e6)
+
+    def _average(self, bound: Bound, nodes: Array, uv: Array) -> Average:
+        if len(nodes) >= _FEWEST_NODES:
+            return Average(bound, self.grid.at_nodes(nodes), self._limits(bound, uv))
+        uv = zone_nodes(bound.zone, self.grid.step / (_EDGE_DENSITY * bound.frequency))
+        return Average(bound, self.grid.stencils(bound.at_design_frequency(uv)), self._limits(bound, uv))
 
     def _stiffness(self, tick: Tick) -> float:
         """Estimate the largest eigenvalue of the transform's Gram matrix, by power iteration."""
         grid, limited = self.grid, np.isfinite(self.upper)
-        limited[tuple((self.stencils.corner + np.array([not grid.line, 1]) * (TAPS // 2)).T)] = True
+        for stencils in self.readers:
+            limited[tuple(stencils.middle.T)] = True
         vector, size = np.random.default_rng(0).normal(size=len(grid.sites)), 1.0
         for _ in range(6):
             tick()
@@ -116,15 +128,42 @@ class MaskField:
         return np.isfinite(points[:, 2]) & (points[:, 2] * 1.0001 < np.max(around, axis=0))
 
     @property
+    def readers(self) -> list[Stencils]:
+        """The stencils of the points, and of each average."""
+        return [self.stencils, *(average.stencils for average in self.averages)]
+
+    @property
     def cost(self) -> float:
         """Nominal seconds for `pull`."""
         taps = len(self.points) * TAPS ** (2 - self.grid.line)
-        return self.grid.cost + 1e-9 * (3 * self.upper.size + taps) + 1e-5
+        return (
+            self.grid.cost + 1e-9 * (3 * self.upper.size + taps) + 1e-5 + sum(a.cost for a in self.averages)
+        )
 
-    def add_points(self, bound: Bound, uv: Array) -> None:
-        """Sample a bound at more directions, until the next `forget`."""
-        rows = np.column_stack([bound.at_design_frequency(uv), self._limits(bound, uv)])
-        self._set_points(np.vstack([self.points, rows[np.isfinite(rows[:, 2])]]))
+    def add_peaks(self, pattern: Pattern, tick: Tick) -> None:
+        """Sample the true directions of the lobes that come near their limits, until the next `forget`."""
+        bounds = replace(self.bounds, bounds=tuple(b for b in self.bounds.bounds if b.pointwise))
+        if not self.pinned and len({bound.sign for bound in bounds.bounds}) < 2:
+            return
+        gain = float(pattern.magnitude(bounds.centre[None])[0]) if len(bounds.beams) > 1 else 1.0
+        for finding in judge(
+            bounds, pattern, (gain * self.gain, bounds.mask.margin_db + 0.03), tick
+        ).findings:
+            bound, uv = finding.bound, finding.uv[:_MOST_PEAKS]
+            rows = np.column_stack([bound.at_design_frequency(uv), self._limits(bound, uv)])
+            self._set_points(np.vstack([self.points, rows[np.isfinite(rows[:, 2])]]))
+
+    def calibrate(self, results: Sequence[RegionResult]) -> None:
+        """Trim the averages to the verifier's results, one for each bound, for the weights last seen."""
+        margins = np.array([result.margin_db for result in results])
+        # A free gain is the verifier's own choice, so only ratios to the lower limits compare.
+        signs = np.array([bound.sign for bound in self.bounds.bounds])
+        shift = 0.0 if self.pinned else margins[signs < 0].min() - self.bounds.mask.margin_db
+        for bound, margin in zip(self.bounds.bounds, margins, strict=True):
+            own = [a for a in self.averages if a.bound.zone is bound.zone and a.bound.kind == bound.kind]
+            for average in own:
+                true = 10 ** ((margin + shift) / -20) * self.room * self.reference
+                average.trim = float(np.clip(average.trim * true / max(a.level for a in own), 0.5, 2))
 
     def _set_points(self, points: Array) -> None:
         self.points, self.limits = points, points[:, 2].copy()
@@ -135,28 +174,37 @@ class MaskField:
         """Clear the multipliers, the added points, and the gain of a mask that has no 0 dB direction."""
         if len(self.points) > self.lasting:
             self._set_points(self.points[: self.lasting])
-        self.grid_debt[:], self.point_debt[:], self.gain = 0, 0, 0.0
+        self.gain = 0.0
+        self.clear_debts()
 
-    def worst(self, weights: Array, level: float) -> float:
+    def clear_debts(self) -> None:
+        """Clear the multipliers."""
+        self.grid_debt[:], self.point_debt[:] = 0, 0
+        for average in self.averages:
+            average.debt[:] = 0
+
+    def sample(self, weights: Array) -> list[Array]:
+        """Return the array factor on the grid, at the points, and at each average's samples."""
+        field = self.grid.forward(weights)
+        return [field, *(stencils.read(field) for stencils in self.readers)]
+
+    def gradient(self, forces: list[Array]) -> Array:
+        """Apply the adjoint of `sample`, scaled so that a whole step is about as long as is safe."""
+        for stencils, values in zip(self.readers, forces[1:], strict=True):
+            stencils.add(values, forces[0])
+        return self.grid.adjoint(forces[0]) * self.unit
+
+    def worst(self, samples: list[Array], level: float) -> float:
         """Return the worst ratio of level to limit, or a tenth or so less than `level` if that is more."""
         gain = self.gain
-        worst = self._excess(weights, Aim(level, 0.05, 1.0, 0.0))[0]
+        worst = self.excess(samples, Aim(level, 0.05, 1.0, 0.0))
         self.gain = gain
         return worst
 
-    def pull(self, weights: Array, aim: Aim) -> tuple[float, Array]:
-        """Return the worst ratio of level to limit, and the gradient of half the squared excess.
-
-        The gradient is scaled so that a whole step against it is about as long as is safe.
-        """
-        worst, values, force = self._excess(weights, aim)
-        scatter(values, self.stencils.corner, self.stencils.down, self.stencils.along, force)
-        return worst, self.grid.adjoint(force) * self.unit
-
-    def _excess(self, weights: Array, aim: Aim) -> tuple[float, Array, Array]:
-        field, taps = self.grid.forward(weights), self.stencils
-        values, force = np.empty(len(self.limits), complex), np.empty_like(field)
-        gather(field, taps.corner, taps.down, taps.along, values)
+    def excess(self, samples: list[Array], aim: Aim) -> float:
+        """Replace samples by the gradient of half their squared excess. Return the worst ratio to a limit."""
+        field, values = samples[:2]
+        samples[0] = force = np.empty_like(field)
         centre = complex(values[0])
         if self.pinned:
             self.gain = max(abs(centre), 1e-9)
@@ -167,8 +215,12 @@ class MaskField:
         top, pull, stiffness = grid_excess(field, self.upper, self.grid_debt, gain * level, rule, force)
         high, low, more, stiffer = point_excess(values, self.limits, self.point_debt, gain, level, rule)
         high, low, pull = max(high, top), max(low, 1e-20), pull * level + more
+        for average, own in zip(self.averages, samples[2:], strict=True):
+            top, more, curvature = average.excess(own, gain, aim)
+            high, pull, stiffer = max(high, top), pull + more, stiffer + curvature
+        self.reference = gain if self.pinned else low
         if self.pinned:
             values[0] = -pull * centre / gain
-            return max(high / gain, gain / low), values, force
+            return max(high / gain, gain / low)
         self.gain = max(gain + 0.5 * pull / (stiffness * level**2 + stiffer + 1e-30), gain / 2)
-        return (high / low) ** 0.5, values, force
+        return (high / low) ** 0.5
