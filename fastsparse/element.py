@@ -10,6 +10,7 @@ from .errors import InputError
 from .spec import Aperture
 
 _TINY = 1e-30
+_HIGHEST = 1e5  # of the field over that at the beam, which is infinite with the beam in a null
 
 
 def element_field(aperture: Aperture, uv: Array) -> Array:
@@ -36,19 +37,21 @@ def relative_field(aperture: Aperture, centre: Array, steering: Array, uv: Array
 def scan_envelope(
     aperture: Aperture, centre: Array, scan: tuple[float, float], sign: int
 ) -> Callable[[Array], Array]:
-    """Tabulate the worst `relative_field` over the scan range: the highest, or for sign -1 the lowest.
+    """Return the worst `relative_field` over the scan range: the highest, or for sign -1 the lowest.
 
     The array factor moves with the beam and the element pattern does not, so a mask holds over the
     whole range exactly when it holds for the array factor times this envelope.
     """
     linear = aperture.geometry == "linear"
     limits = np.array([scan[0], 0 if linear else scan[1]])
-    count = (2001, 1) if linear else (161, 161)
-    half = (1 + limits) * [1, not linear]
-    axes = [np.linspace(-h, h, n) for h, n in zip(half, count, strict=True)]
-    grid = np.stack(np.meshgrid(*axes, indexing="ij"), -1)
-    worst = worst_steering(aperture, centre, limits, sign, grid.reshape(-1, 2))[1]
-    return _Table(worst.reshape(count) ** 2, half)
+    rings, spokes = (1001, 2) if linear else (65, 192)
+    reach = 1 + limits.max() + float(np.hypot(*centre))
+    # The table is polar, as the worst steering turns with the direction however near the beam that is.
+    radii, angles = np.maximum(np.linspace(0, reach, rings), 1e-4), 2 * np.pi * np.arange(spokes) / spokes
+    grid = centre + radii[:, None, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+    steering = worst_steering(aperture, centre, limits, sign, grid.reshape(-1, 2))[0].reshape(grid.shape)
+    at_beam = np.maximum(element_field(aperture, centre + steering), _TINY)
+    return _Envelope(aperture, centre, sign, reach, steering, at_beam)
 
 
 def worst_steering(
@@ -70,7 +73,7 @@ def worst_steering(
         beyond = np.hypot(*(uv + trial * limits).T) - 1
         field = relative_field(aperture, centre, trial * limits, uv)
         # An invisible direction scores below any visible one, and leads the search back into view.
-        value = np.where(beyond > 1e-12, -1e6 * (1 + beyond), sign * np.minimum(field, 1e5))
+        value = np.where(beyond > 1e-12, -1e6 * (1 + beyond), sign * np.minimum(field, _HIGHEST))
         better = value > score
         best[better], score[better] = trial[better], value[better]
 
@@ -82,20 +85,26 @@ def worst_steering(
     return best * limits, relative_field(aperture, centre, best * limits, uv)
 
 
-@dataclass(frozen=True)
-class _Table:
-    """Bilinear interpolation of power, which unlike the field is smooth at a cosine's horizon."""
+@dataclass(frozen=True, eq=False)
+class _Envelope:
+    """Tries the worst steerings of the table's nearest directions, on the element's own pattern."""
 
-    power: Array
-    half: Array
+    aperture: Aperture
+    centre: Array
+    sign: int
+    reach: float
+    steering: Array
+    at_beam: Array
 
     def __call__(self, uv: Array) -> Array:
-        last = np.array(self.power.shape) - 1
-        at = np.clip((uv + self.half) * (last / np.maximum(2 * self.half, _TINY)), 0, last)
-        low = np.minimum(at.astype(int), np.maximum(last - 1, 0))
-        high, t = np.minimum(low + 1, last), at - low
-        rows = [
-            self.power[i, low[..., 1]] * (1 - t[..., 1]) + self.power[i, high[..., 1]] * t[..., 1]
-            for i in (low[..., 0], high[..., 0])
-        ]
-        return np.sqrt(rows[0] * (1 - t[..., 0]) + rows[1] * t[..., 0])
+        rings, spokes = self.at_beam.shape
+        du, dv = uv[..., 0] - self.centre[0], uv[..., 1] - self.centre[1]
+        ring = np.minimum((np.sqrt(du**2 + dv**2) * ((rings - 1) / self.reach)).astype(int), rings - 2)
+        spoke = np.floor(np.arctan2(dv, du) * (spokes / (2 * np.pi))).astype(int)
+        steering, at_beam = self.steering.reshape(-1, 2), self.at_beam.ravel()
+        worst = np.full(du.shape, -np.inf)
+        for side in (spoke % spokes, (spoke + 1) % spokes):
+            for node in (ring * spokes + side, (ring + 1) * spokes + side):
+                field = element_field(self.aperture, uv + steering.take(node, axis=0)) / at_beam.take(node)
+                worst = np.maximum(worst, self.sign * field)
+        return np.minimum(np.abs(worst), _HIGHEST)

@@ -1,6 +1,5 @@
 """Reference patterns, and how closely a linear array matches one."""
 
-import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -35,13 +34,27 @@ def reference_array(match: Match) -> tuple[Array, Array]:
         return x, np.kaiser(count, match.beta or 0) + 0j
     if match.taper == "woodward":
         return x, _woodward(x, match)
-    from scipy.signal import windows
+    # SciPy has both windows, but importing scipy.signal takes longer than a whole check.
+    ratio = 10 ** ((match.sidelobe_db or 0) / -20)
+    return x, (_taylor(count, ratio, match.nbar) if match.taper == "taylor" else _chebyshev(count, ratio)) + 0j
 
-    attenuation = -(match.sidelobe_db or 0)
-    if match.taper == "taylor":
-        return x, windows.taylor(count, match.nbar, attenuation, norm=False) + 0j
-    with warnings.catch_warnings(action="ignore"):  # its warning is about spectral analysis
-        return x, windows.chebwin(count, attenuation) + 0j
+
+def _chebyshev(count: int, ratio: float) -> Array:
+    """Transform samples of the pattern T(x0 cos(psi / 2)) back into weights, the largest being 1."""
+    order, half_psi = max(count - 1, 1), np.pi * np.arange(count) / count
+    x = np.cosh(np.arccosh(ratio) / order) * np.cos(half_psi)
+    pattern = np.cosh(order * np.arccosh(x + 0j)).real
+    weights = np.fft.fft(pattern * np.exp(1j * order * half_psi)).real
+    return weights / weights.max()
+
+
+def _taylor(count: int, ratio: float, nbar: int) -> Array:
+    """Sample Taylor's line source: a uniform one whose first nbar - 1 zeros are moved."""
+    a, m = np.arccosh(ratio) / np.pi, np.arange(1, nbar)
+    zeros = nbar**2 * (a**2 + (m - 0.5) ** 2) / (a**2 + (nbar - 0.5) ** 2)  # squared
+    moved, uniform = 1 - m[:, None] ** 2 / zeros, 1 - (m[:, None] / m) ** 2 + np.eye(nbar - 1)
+    terms = -((-1.0) ** m) * np.prod(moved / uniform, axis=1)
+    return 1 + np.cos(2 * np.pi * np.outer(np.arange(count) - (count - 1) / 2, m) / count) @ terms
 
 
 def _woodward(x: Array, match: Match) -> Array:

@@ -8,27 +8,25 @@ from .jit import kernel
 
 @kernel
 def grid_maxima(values: NDArray[np.float32]) -> NDArray[np.float64]:
-    """Return rows (i, j, height) for the inner points that no neighbour exceeds.
+    """Return rows (i, j, height, drop) for the inner points that no neighbour exceeds.
 
-    The height is that of the parabolas through the point and its neighbours along both axes.
+    The drop is that to the lowest of the eight neighbours, and says how sharp the lobe is.
     """
-    found = np.empty((1024, 3))
+    found = np.empty((1024, 4))
     count = 0
     for i in range(1, values.shape[0] - 1):
+        above, row, below = values[i - 1], values[i], values[i + 1]
         for j in range(1, values.shape[1] - 1):
-            b = values[i, j]
+            b = row[j]
             # Strict on one side, so that a plateau gives few maxima.
-            if b <= values[i, j - 1] or b < values[i, j + 1] or b <= values[i - 1, j] or b < values[i + 1, j]:
+            if (b <= row[j - 1]) | (b < row[j + 1]) | (b <= above[j]) | (b < below[j]):
                 continue
-            if b < max(
-                values[i - 1, j - 1], values[i - 1, j + 1], values[i + 1, j - 1], values[i + 1, j + 1]
-            ):
+            corners = (above[j - 1], above[j + 1], below[j - 1], below[j + 1])
+            if b < max(corners):
                 continue
             if count == len(found):
                 found = np.concatenate((found, found))
-            height = float(b)
-            for a, c in ((values[i - 1, j], values[i + 1, j]), (values[i, j - 1], values[i, j + 1])):
-                height += (float(a) - c) ** 2 / (8 * ((float(b) - a) + (float(b) - c)))
-            found[count, 0], found[count, 1], found[count, 2] = i, j, height
+            drop = b - min(min(corners), row[j - 1], row[j + 1], above[j], below[j])
+            found[count, 0], found[count, 1], found[count, 2], found[count, 3] = i, j, b, drop
             count += 1
     return found[:count]

@@ -12,10 +12,13 @@ Pair = tuple[float, float]
 
 
 def normalise(owner: object, key: str, check: Callable[..., Any], *args: Any, **options: Any) -> None:
-    """Replace a field of a frozen dataclass by its checked value, unless it is None."""
+    """Replace a field of a frozen dataclass by its checked value. None stands for the field's default."""
     value = getattr(owner, key)
-    if value is not None:
-        object.__setattr__(owner, key, check(key, value, *args, **options))
+    if value is None and hasattr(type(owner), key):
+        value = getattr(type(owner), key)
+        if value is None:
+            return
+    object.__setattr__(owner, key, check(key, value, *args, **options))
 
 
 def number(

@@ -112,7 +112,7 @@ def _compile(aperture: Aperture, mask: Mask, beams: tuple[int, ...], name: str) 
         if not aperture.directive:
             return None
         scanned = mask.scan_sines[0] > 0 or (mask.scan_sines[1] > 0 and not linear)
-        if region.at_scan_deg is not None or not scanned:
+        if region.at_scan_deg is not None or region.max_beamwidth_deg or not scanned:
             return partial(relative_field, aperture, centre, np.array(region.steering))
         if sign not in envelopes:
             envelopes[sign] = scan_envelope(aperture, centre, mask.scan_sines, sign)

@@ -1,5 +1,6 @@
 """Judge a pattern against one mask."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,11 +8,12 @@ import numpy as np
 from .._types import Array, Tick, no_tick
 from ..caps import MAX_SCAN_POINTS
 from ..errors import InputError
+from .averages import averaged_level
 from .bounds import Bound, BoundSet
 from .peaks import Pattern, find_peaks
-from .sampling import averaged_level
 
 _TINY = 1e-150
+_MOST_BAND_PEAKS = 4
 
 
 def decibels(field: float) -> float:
@@ -60,7 +62,7 @@ def judge(
 
     def find(bound: Bound) -> Finding:
         if not bound.pointwise:
-            where, level = averaged_level(bound, pattern)
+            where, level = averaged_level(bound, pattern, tick=tick)
             return Finding(bound, where[None], np.array([level]))
         beyond = None if near is None else near[0] * 10 ** (-bound.sign * near[1] / 20)
         return Finding(bound, *find_peaks(bound, pattern, beyond, tick))
@@ -71,14 +73,28 @@ def judge(
     for zone, kind in [(bound.zone, bound.kind) for bound in bounds.bounds]:
         band = [f for f in findings if f.bound.zone is zone and f.bound.kind == kind]
         if len(band) > 2:
-            worst = max(band, key=lambda f: f.excess)
-            step = band[1].bound.frequency - band[0].bound.frequency
-            for shrink in 0.5 ** np.arange(1, 6):
-                around = np.clip(worst.bound.frequency + np.array([-step, step]) * shrink, *bounds.mask.band)
-                trials = [find(replace(worst.bound, frequency=float(f))) for f in around]
-                worst = max([worst, *trials], key=lambda f: f.excess)
-            findings.append(worst)
+            findings.append(_between_frequencies(band, find))
     return Judgement(findings, _gain(bounds, pattern, findings))
+
+
+def _between_frequencies(band: list[Finding], find: Callable[[Bound], Finding]) -> Finding:
+    """Search around each sampled frequency that may lie beside the worst one."""
+    frequencies = [finding.bound.frequency for finding in band]
+    step = frequencies[1] - frequencies[0]
+    heights = np.array([f.bound.sign * f.levels[0] ** 2 for f in band])
+    before, after = np.r_[heights[1], heights[:-1]], np.r_[heights[1:], heights[-2]]
+    reach = heights + (heights - np.minimum(before, after)) / 2
+    tops = np.flatnonzero((heights >= before) & (heights >= after) & (reach >= heights.max()))
+    results = []
+    for index in tops[np.argsort(-reach[tops], kind="stable")[:_MOST_BAND_PEAKS]]:
+        worst = band[index]
+        for shrink in 0.5 ** np.arange(1, 6):
+            around = worst.bound.frequency + np.array([-step, step]) * shrink
+            around = around[(around > frequencies[0]) & (around < frequencies[-1])]
+            trials = [find(replace(worst.bound, frequency=float(f))) for f in around]
+            worst = max([worst, *trials], key=lambda f: f.excess)
+        results.append(worst)
+    return max(results, key=lambda f: f.excess)
 
 
 def _gain(bounds: BoundSet, pattern: Pattern, findings: list[Finding]) -> float:

@@ -6,16 +6,16 @@ from functools import cached_property, partial
 import numpy as np
 
 from .._types import Array, Tick, no_tick
-from ..element import element_field
+from ..element import element_field, scan_envelope
 from ..pattern import radiated_power
 from ..spec import Aperture, Mask, Region
 from ..spec.mask import levels
 from . import rules
+from .averages import averaged_level
 from .bounds import Bound, BoundSet
 from .masks import decibels, refuse_oversize
 from .peaks import Pattern, find_peaks
 from .report import Metrics
-from .sampling import averaged_level
 from .zones import Piece, Zone, rays, segment
 
 _EVERYWHERE = Region(upper_db=0.0)
@@ -29,11 +29,15 @@ class _Sidelobes(Zone):
         super().__init__(_EVERYWHERE, mask, linear)
         self.peak, self.radii = peak, radii
 
-    def contains(self, uv: Array, slack: float = 1e-11) -> Array:
+    @property
+    def centred(self) -> bool:
+        return super().centred and not self.peak.any()
+
+    def depth(self, uv: Array) -> Array:
         du, dv = uv[..., 0] - self.peak[0], uv[..., 1] - self.peak[1]
         angles = np.linspace(0, 2 * np.pi, len(self.radii), endpoint=False)
         radius = np.interp(np.arctan2(dv, du), angles, self.radii, period=2 * np.pi)
-        return super().contains(uv, slack) & (np.hypot(du, dv) >= radius - slack)
+        return np.minimum(super().depth(uv), np.hypot(du, dv) - radius)
 
     @cached_property
     def pieces(self) -> list[Piece]:
@@ -60,15 +64,12 @@ def measure(
     sidelobes = replace(at_rest, zone=_Sidelobes(mask, linear, peak, nulls))
     scale = top
     if bounds and element and any(mask.scan_sines):
-        scanned = (b for b in bounds.bounds if b.sign > 0 and b.zone.region.at_scan_deg is None)
-        if (envelope := next((b.element for b in scanned), None)) is not None:
-            sidelobes = replace(sidelobes, element=envelope)
-            scale = top / float(element(bounds.centre[None])[0])
+        sidelobes = replace(sidelobes, element=scan_envelope(aperture, peak, mask.scan_sines, 1))
+        scale = float(pattern.magnitude(peak[None])[0])
     peak_db = rms_db = None
     if sidelobes.zone.pieces and top > 0:
         peak_db = decibels(find_peaks(sidelobes, pattern, tick=tick)[1][0] / scale)
-        density = float(np.clip(200 / (pattern.span.max() * sidelobes.zone.horizon.reach), 1.5, 8))
-        rms_db = decibels(averaged_level(replace(sidelobes, kind="rms"), pattern, density)[1] / scale)
+        rms_db = decibels(averaged_level(replace(sidelobes, kind="rms"), pattern, True, tick)[1] / scale)
 
     power = radiated_power(xy, weights)
     directivity = rules.directivity_dbi(xy, weights, peak, power)

@@ -15,8 +15,12 @@ from .zones import Piece, Zone
 
 Height = Callable[[Array], Array]  # the signed square of a level, which the search maximises
 _TILE = 2_000_000  # grid points held at once
-_SHORTLIST_DB = 0.7  # how far below the best a lobe's first estimate may be and still be climbed
-_MOST_LOBES = 4000
+# A lobe's top may stand above its best sample by a share of the drop to that sample's lowest neighbour.
+# For a parabola the share is at most 1/8; the rest allows for the narrow lobes of strong tapers.
+_HEADROOM = 0.4
+_PARABOLA = 0.125
+_MOST_LOBES = 4000  # climbed at once
+_CORNERS = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)]) / 2
 _STENCIL = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1)], float)
 
 
@@ -74,38 +78,46 @@ def find_peaks(
     def height(uv: Array) -> Array:
         return bound.sign * (pattern.magnitude(uv) * bound.factor(uv)) ** 2
 
-    uv, heights = _climb_edges(bound.zone.pieces, height, float(np.hypot(*pattern.span)), floor, tick)
+    span = float(np.hypot(*pattern.span))
+    uv, heights = _climb_edges(bound.zone.pieces, height, span, floor, tick, dips=bound.sign < 0)
     if bound.zone.has_area:
-        starts, step = _scan(bound, pattern, min(floor, heights.max()), floor, tick)
-        inner, values = _climb(starts, step, height, tick)
-        inside = bound.zone.contains(inner)
-        uv, heights = np.vstack([uv, inner[inside]]), np.r_[heights, values[inside]]
+        lobes, step = _scan(bound, pattern, min(floor, heights.max()), floor, tick)
+        starts, lobes = lobes[:_MOST_LOBES, :2], lobes[_MOST_LOBES:]
+        if not isinstance(bound.limit, float):  # a table's kink can hide a top beside it from the grid
+            beside = uv[np.argsort(-heights, kind="stable")[:16], None] + step * _CORNERS
+            starts = np.vstack([starts, beside.reshape(-1, 2)])
+        while len(starts):
+            inner, values = _climb(starts, step, height, tick)
+            inside = bound.zone.contains(inner)
+            uv, heights = np.vstack([uv, inner[inside]]), np.r_[heights, values[inside]]
+            lobes = lobes[lobes[:, 2] + _PARABOLA * lobes[:, 3] > heights.max()]
+            starts, lobes = lobes[:_MOST_LOBES, :2], lobes[_MOST_LOBES:]
     order = np.argsort(-heights, kind="stable")
     order = order[: max(1, np.count_nonzero(heights > floor))]
     return uv[order], np.sqrt(np.abs(heights[order]))
 
 
-def _near(height: float) -> float:
-    """Lower a signed squared level by the shortlist's allowance."""
-    return height * 10 ** (-np.sign(height) * _SHORTLIST_DB / 10)
-
-
 def _climb_edges(
-    pieces: list[Piece], height: Height, span: float, floor: float, tick: Tick
+    pieces: list[Piece], height: Height, span: float, floor: float, tick: Tick, dips: bool
 ) -> tuple[Array, Array]:
-    grids = [np.linspace(0, 1, int(12 * span * piece.length) + 5) for piece in pieces]
+    # Lobes far narrower than usual belong to small arrays, on which dense samples cost little.
+    density = np.clip(600 / max(span * sum(piece.length for piece in pieces), 1), 12, 64)
+    grids = [np.linspace(0, 1, int(density * span * piece.length) + 5) for piece in pieces]
     sampled = height(np.vstack([piece(t) for piece, t in zip(pieces, grids, strict=True)]))
-    cutoff = _near(min(floor, sampled.max()))
+    cutoff = min(floor, sampled.max())
     lobes = []
     for t, h in zip(grids, np.split(sampled, np.cumsum([len(t) for t in grids])[:-1]), strict=True):
-        padded = np.concatenate([[-np.inf], h, [-np.inf]])
-        lobes.append(t[(h > padded[:-2]) & (h >= padded[2:]) & (h >= cutoff)])
+        before, after = np.concatenate([h[1:2], h[:-1]]), np.concatenate([h[1:], h[-2:-1]])
+        rising = h > before
+        rising[0] = True
+        reach = h + 2 * _HEADROOM * (h - np.minimum(before, after))
+        lobes.append(t[rising & (h >= after) & (reach >= cutoff)])
     live = [(piece, t[1]) for piece, t, found in zip(pieces, grids, lobes, strict=True) if len(found)]
     lobes = [found for found in lobes if len(found)]
     ends = np.cumsum([len(found) for found in lobes])[:-1]
     at = np.concatenate(lobes)
     rows = np.arange(len(at))
-    for shrink in 0.25 ** np.arange(1, 4):
+    for shrink in 0.25 ** np.arange(1, 7 if dips else 4):  # in dB, a dip is far sharper than a top
         tick()
         offsets = shrink * np.arange(-3, 4)
         trial = [
@@ -129,12 +141,11 @@ def mirror_symmetric(bound: Bound) -> bool:
     """Tell whether a bound is the same at (u, v) and (-u, -v)."""
     zone = bound.zone
     plain = (zone.region.w is not None or isinstance(bound.limit, float)) and bound.element is None
-    centred = not (zone.centre.any() or zone.pin.any() or any(zone.horizon.steering))
-    return plain and centred and bool((zone.box[0] == -zone.box[1]).all())
+    return plain and zone.centred
 
 
 def _scan(bound: Bound, pattern: Pattern, best: float, floor: float, tick: Tick) -> tuple[Array, Array]:
-    """Return the grid's local maxima that may matter, and the grid's step."""
+    """Return the grid's local maxima that may matter, as rows (u, v, height, drop), and its step."""
     zone = bound.zone
     lobes = np.prod(np.ptp(zone.extent, axis=0) * pattern.span)
     step = 1 / (np.clip(np.sqrt(4e4 / max(lobes, 1)), 6, 24) * pattern.span)
@@ -152,19 +163,18 @@ def _scan(bound: Bound, pattern: Pattern, best: float, floor: float, tick: Tick)
             grid = np.zeros(2) if constant else np.stack(np.meshgrid(tile_u, tile_v, indexing="ij"), -1)
             values *= bound.sign * np.square(bound.factor(grid))
             maxima = grid_maxima(np.ascontiguousarray(values))
-            maxima = maxima[maxima[:, 2] >= _near(best)]
+            maxima = maxima[maxima[:, 2] + _HEADROOM * maxima[:, 3] >= best]
             maxima[:, 0], maxima[:, 1] = tile_u[maxima[:, 0].astype(int)], tile_v[maxima[:, 1].astype(int)]
             found.append(maxima[zone.contains(maxima[:, :2], slack=2 * step.max())])
     maxima = np.vstack(found)
-    certain = maxima[zone.contains(maxima[:, :2], slack=-2 * step.max()), 2]
-    maxima = maxima[maxima[:, 2] >= _near(min(floor, certain.max(initial=best)))]
-    return maxima[np.argsort(-maxima[:, 2], kind="stable")[:_MOST_LOBES], :2], step
+    certain = maxima[zone.contains(maxima[:, :2]), 2]
+    reach = maxima[:, 2] + _HEADROOM * maxima[:, 3]
+    order = np.argsort(-reach, kind="stable")
+    return maxima[order[reach[order] >= min(floor, certain.max(initial=best))]], step
 
 
 def _climb(uv: Array, step: Array, height: Height, tick: Tick) -> tuple[Array, Array]:
     """Maximise from each start by Newton steps in a trust region, in units of the grid's step."""
-    if not len(uv):
-        return uv, np.empty(0)
     probe = 0.05
     best, stencil = uv.copy(), height(uv[:, None] + probe * step * _STENCIL)
     trust, live = np.ones(len(uv)), np.arange(len(uv))

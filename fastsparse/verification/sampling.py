@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Array
 from .bounds import Bound, BoundSet
-from .peaks import Pattern, grid_axes, mirror_symmetric
+from .peaks import grid_axes, mirror_symmetric
 from .zones import Zone
 
 _MOST_NODES = 1_000_000
@@ -35,14 +35,6 @@ def zone_nodes(zone: Zone, step: Array) -> Array:
     fine = min(step.min(), max(sum(piece.length for piece in zone.pieces) / 200, 1e-9))
     counts = [max(1, round(piece.length / fine)) for piece in zone.pieces]
     return np.vstack([piece((np.arange(n) + 0.5) / n) for piece, n in zip(zone.pieces, counts, strict=True)])
-
-
-def averaged_level(bound: Bound, pattern: Pattern, density: float = 16.0) -> tuple[Array, float]:
-    """Return the level of an rms bound, or that which holds on the share, and the highest direction."""
-    pattern = pattern.at_frequency(bound.frequency, bound.zone.pin)
-    uv = zone_nodes(bound.zone, 1 / (density * (1 if bound.zone.has_area else 8) * pattern.span))
-    levels = pattern.magnitude(uv) * bound.factor(uv)
-    return uv[levels.argmax()], average(bound, levels)
 
 
 def average(bound: Bound, levels: Array) -> float:

@@ -112,6 +112,12 @@ class Zone:
         cut = self.region.cut_deg is not None or self.region.max_beamwidth_deg is not None
         return not (self.linear or cut or thin)
 
+    @property
+    def centred(self) -> bool:
+        """Whether the zone holds (-u, -v) along with every (u, v), at every frequency."""
+        shifted = self.centre.any() or self.pin.any() or any(self.horizon.steering)
+        return not shifted and bool((self.box[0] == -self.box[1]).all())
+
     @cached_property
     def extent(self) -> Array:
         """The bounding box, as rows of least and greatest (u, v)."""
@@ -129,13 +135,19 @@ class Zone:
         """Return the coordinate that the region's tables run along."""
         return self.distance(uv) if self.region.w else uv[..., "uv".index(self.region.along)]
 
-    def contains(self, uv: Array, slack: float = _ON_EDGE) -> Array:
-        """Tell which directions are inside, or within `slack` of it. Cuts are left to `pieces`."""
-        inside = np.hypot(uv[..., 0], uv[..., 1]) <= self.horizon.radius(uv) + slack
+    def depth(self, uv: Array) -> Array:
+        """Return about how far inside each direction is; negative outside. Cuts are left to `pieces`."""
+        depth = self.horizon.radius(uv) - np.hypot(uv[..., 0], uv[..., 1])
         if self.region.w:
             distance = self.distance(uv)
-            return inside & (distance >= self.w[0] - slack) & (distance <= self.w[1] + slack)
-        return inside & ((uv >= self.box[0] - slack) & (uv <= self.box[1] + slack)).all(-1)
+            return np.minimum(depth, np.minimum(distance - (self.w[0] or -np.inf), self.w[1] - distance))
+        for axis, (low, high) in enumerate(self.box.T):
+            depth = np.minimum(depth, np.minimum(uv[..., axis] - low, high - uv[..., axis]))
+        return depth
+
+    def contains(self, uv: Array, slack: float = _ON_EDGE) -> Array:
+        """Tell which directions are inside, or within `slack` of it."""
+        return self.depth(uv) >= -slack
 
     @cached_property
     def pieces(self) -> list[Piece]:
@@ -149,6 +161,10 @@ class Zone:
         if self.region.w:
             for radius in sorted({*self.w, *kinks}):
                 curves += self._contour(radius) if self.w[0] <= radius <= min(self.w[1], 8) else []
+            if kinks and self.has_area and self.region.norm != "circle":
+                # The distance, and the table with it, has a crease along the line to each corner.
+                inner, outer = (self._corners(radius) for radius in np.minimum(self.w, 8))
+                curves += [partial(segment, a, b) for a, b in zip(inner, outer, strict=True)]
         else:
             for axis in (0, 1):
                 values = {*self.box[:, axis], *(kinks if "uv"[axis] == self.region.along else ())}
@@ -161,10 +177,13 @@ class Zone:
     def _contour(self, radius: float) -> list[Curve]:
         if self.region.norm == "circle":
             return [partial(_circle, self.centre, radius)]
+        corners = self._corners(radius)
+        return [partial(segment, corners[i - 1], corners[i]) for i in range(4)]
+
+    def _corners(self, radius: float) -> Array:
         square = [(1, 1), (-1, 1), (-1, -1), (1, -1)]
         unit = np.array(square if self.region.norm == "square" else [(1, 0), (0, 1), (-1, 0), (0, -1)])
-        corners = self.centre + radius * unit
-        return [partial(segment, corners[i - 1], corners[i]) for i in range(4)]
+        return self.centre + radius * unit
 
     def _cut(self) -> list[Piece]:
         """Split the line at every edge and kink, so that no stretch is too short to be found."""

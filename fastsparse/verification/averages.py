@@ -1,0 +1,84 @@
+"""The level of an rms or share bound, by quadrature over its zone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._types import Array, Tick, no_tick
+from .bounds import Bound
+from .peaks import Pattern
+
+Nodes = tuple[Array, Array, Array]  # directions, the array factor's magnitude there, and their weights
+_USUAL_CELLS, _MOST_CELLS, _TILE_CELLS = 250_000, 1_500_000, 100_000
+_LINE_DENSITY = 256  # nodes in a lobe
+
+
+def averaged_level(
+    bound: Bound, pattern: Pattern, rough: bool = False, tick: Tick = no_tick
+) -> tuple[Array, float]:
+    """Return the highest node, and the level of an rms bound or that which holds on the share.
+
+    `rough` saves time on a zone whose edges carry little power.
+    """
+    pattern = pattern.at_frequency(bound.frequency, bound.zone.pin)
+    where, top, levels, weights = np.zeros(2), -1.0, [], []
+    area = bound.zone.has_area and np.ptp(bound.zone.extent, axis=0).min() > 1e-9
+    for nodes in (_on_area(bound, pattern, rough) if area else (), _on_pieces(bound, pattern)):
+        for uv, magnitude, weight in nodes:
+            tick()
+            if len(uv):
+                levels.append(magnitude * bound.factor(uv))
+                weights.append(weight)
+                if levels[-1].max() > top:
+                    where, top = uv[levels[-1].argmax()], levels[-1].max()
+        if levels:  # else the zone is too thin to hold a node, and its edges stand for it
+            break
+    level, weight = np.concatenate(levels).astype(float), np.concatenate(weights)
+    if bound.kind == "rms":
+        return where, float(np.sqrt(np.average(level**2, weights=weight)))
+    order = np.argsort(level)
+    below = (np.cumsum(weight[order]) - weight[order] / 2) / weight.sum()
+    return where, float(np.interp(bound.zone.region.share, below, level[order]))
+
+
+def _on_pieces(bound: Bound, pattern: Pattern) -> Iterator[Nodes]:
+    for piece in bound.zone.pieces:
+        count = int(np.clip(_LINE_DENSITY * pattern.span.max() * piece.length, 200, _MOST_CELLS))
+        uv = piece((np.arange(count) + 0.5) / count)
+        yield uv, pattern.magnitude(uv), np.full(count, max(piece.length, 1e-12) / count)
+
+
+def _on_area(bound: Bound, pattern: Pattern, rough: bool) -> Iterator[Nodes]:
+    """Put 2 by 2 nodes in each cell of the bounding box, and more in the cells that an edge crosses."""
+    zone = bound.zone
+    sides = np.ptp(zone.extent, axis=0)
+    lobes = np.prod(sides * pattern.span)
+    most = 4 if rough else 8 if bound.kind == "rms" else 24
+    density = np.clip(np.sqrt(_USUAL_CELLS / (4 if rough else 1) / lobes), 0.6, most)
+    density = min(density, np.sqrt(_MOST_CELLS / lobes))
+    counts = np.maximum(np.ceil(density * sides * pattern.span), 32).astype(int)
+    cell = sides / counts
+    # Gauss nodes need cells well under a lobe; even ones are exact away from the edges down to half that.
+    offset = np.sqrt(1 / 12) if density > 2 and bound.kind == "rms" else 0.25
+    parts = 2 if rough else 8
+    fine = _grid(*[(np.arange(parts) + 0.5) / parts - 0.5] * 2).reshape(-1, 2) * cell
+    all_u, v = (zone.extent[0, axis] + (np.arange(counts[axis]) + 0.5) * cell[axis] for axis in (0, 1))
+    crossed = []
+    for u in np.array_split(all_u, min(len(all_u), int(counts.prod()) // _TILE_CELLS + 1)):
+        centres = _grid(u, v)
+        depth = zone.depth(centres)
+        whole = depth > cell.sum() / 2
+        crossed.append(centres[~whole & (depth > -cell.sum())])
+        inner = centres[whole]
+        for shift in offset * cell * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)]):
+            magnitude = np.sqrt(pattern.power_on_grid(u + shift[0], v + shift[1])[whole])
+            yield inner + shift, magnitude, np.full(len(inner), 0.25)
+    uv = (np.vstack(crossed)[:, None] + fine).reshape(-1, 2)
+    # A node near an edge counts in part; all or nothing would be biased where the edge follows the grid.
+    covered = np.clip(0.5 + zone.depth(uv) * parts / cell.min(), 0, 1)
+    uv, covered = uv[covered > 0], covered[covered > 0]
+    yield uv, pattern.magnitude(uv), covered / parts**2
+
+
+def _grid(u: Array, v: Array) -> Array:
+    return np.stack(np.meshgrid(u, v, indexing="ij"), -1)
