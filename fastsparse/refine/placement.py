@@ -8,6 +8,7 @@ import numpy as np
 from .. import geometry
 from .._types import Array
 from ..kernels.jacobian import close_pairs
+from ..layout import Layout
 from ..spec import Aperture
 
 _GAP = 2e-3  # the share of the spacing by which hinges aim inside their limits
@@ -20,6 +21,11 @@ class Elements:
 
     xy: Array
     weights: Array
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Elements":
+        """Copy a layout's elements."""
+        return cls(layout.positions.copy(), layout.weights.reshape(len(layout), -1).copy())
 
     def __len__(self) -> int:
         return len(self.xy)
@@ -114,6 +120,13 @@ class Placement:
             places = np.clip(rng.uniform(-1.04, 1.04, (count, 2)), -1, 1) * self.half
             places, room = places[geometry.allowed(self.aperture, places)], 0.7 * self.spacing
         return places[geometry.nearest(places, xy)[0] >= room] if len(places) else places
+
+    def snapped(self, elements: Elements) -> Elements:
+        """Move elements to the nearest sites, if there are sites; of those then too close, keep the stronger."""
+        if self.sites is None:
+            return elements
+        xy = self.sites[geometry.nearest(elements.xy, self.sites)[1]]
+        return Elements(xy, elements.weights).take(self.spaced(xy, np.abs(elements.weights).sum(1)))
 
     def spaced(self, xy: Array, priority: Array) -> Array:
         """Return the indices of positions that keep the spacing, preferring those of high priority."""

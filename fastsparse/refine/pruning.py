@@ -8,18 +8,17 @@ from .._types import Tick
 from . import moves
 from .fitting import Fit, Fitter
 from .placement import Elements
-from .search import Search
+from .search import Entry, Search
 
 # Given a generator, the count to beat (None until a layout is verified) and how many starts there have been.
 Starter = Callable[[np.random.Generator, int | None, int], Elements]
-import os
-P = dict(patience=1.0, heat=0.15, stall=0.15); P.update(eval(os.environ.get("P", "{}")))
+_HEAT = 0.15  # how readily the walk accepts a higher cost, in nepers
 
 
 class PruningSearch(Search):
     """An iterated local search over layouts, restarted when it stops making headway."""
 
-    def __init__(self, fitter: Fitter, rng: np.random.Generator, starter: Starter, seeds: list[Elements]) -> None:
+    def __init__(self, fitter: Fitter, rng: np.random.Generator, starter: Starter | None, seeds: list[Elements]) -> None:
         super().__init__(fitter.job, rng)
         self.fitter, self.starter, self.seeds = fitter, starter, list(seeds)
         self.starts = 0
@@ -30,45 +29,57 @@ class PruningSearch(Search):
     @property
     def to_beat(self) -> int | None:
         """The count that a layout must be under to be of use."""
-        if self.job.count is not None:
-            return self.job.count + 1
         return len(self.best.layout) if self.best and self.best.report.ok else None
+
+    def hear(self, champion: Entry) -> None:
+        """Take up the best layout, if this search has not met the spec by itself."""
+        if champion.report.ok and self.to_beat is None and not self.seeds:
+            self.here, self.seeds = None, [Elements.of(champion.layout)]
+        super().hear(champion)
 
     def step(self, tick: Tick) -> None:
         """Make one trial."""
+        self._trial(tick)
+        self.spent += self.fitter.meter.take() + 3e-4
+
+    def _trial(self, tick: Tick) -> None:
         if self.here is None:
             self._start(tick)
         elif self.here.met:
             self._prune(self.here, tick)
         else:
             self._walk(self.here, tick)
-        self.spent += self.fitter.meter.take() + 3e-4
+
+    def _next_start(self) -> Elements:
+        self.fitter.vary(self.rng)
+        self.starts += 1
+        if self.seeds or self.starter is None:
+            return self.fitter.placement.snapped(self.seeds.pop(0))
+        return self.starter(self.rng, self.to_beat, self.starts - 1)
 
     def _start(self, tick: Tick) -> None:
-        self.fitter.vary(self.rng)
-        elements = self.seeds.pop(0) if self.seeds else self.starter(self.rng, self.to_beat, self.starts)
-        self.starts += 1
-        self.batch = max(1, len(elements) // 16)
-        self._stand(self._fit(elements, tick, 0.08))
-        assert self.here is not None
-        if not self.here.met and self.to_beat is None:
-            self._submit(self.here, tick)
+        seeded = bool(self.seeds)
+        fit = self._fit(self._next_start(), tick, 0.08)
+        self.batch = max(1, len(fit.elements) // (64 if seeded else 16))
+        self._stand(fit)
+        if not fit.met and self.to_beat is None:
+            self._submit(fit, tick)
 
     def _stand(self, fit: Fit) -> None:
         self.here, self.least, self.stale = fit, fit.cost, 0
 
-    def _fit(self, elements: Elements, tick: Tick, stall: float = P["stall"]) -> Fit:
+    def _fit(self, elements: Elements, tick: Tick, stall: float = 0.15) -> Fit:
         """Fit, and verify only what would be a record: the rest is on the way to one."""
         fit = self.fitter.fit(elements, tick, stall)
         if fit.met and len(elements) < (self.to_beat or np.inf):
             fit = self.fitter.confirm(fit, tick)
-            if fit.met and not self._submit(fit, tick):
+            if fit.met and not self._submit(fit, tick).report.ok:
                 return Fit(fit.elements, fit.cost, False, fit.state)
         return fit
 
-    def _submit(self, fit: Fit, tick: Tick) -> bool:
+    def _submit(self, fit: Fit, tick: Tick) -> Entry:
         self.spent += 0.001 if self.fitter.placement.linear else 0.006
-        return bool(self.submit(self.job.layout(fit.elements.xy, fit.elements.weights), tick).report.ok)
+        return self.submit(self.job.layout(fit.elements.xy, fit.elements.weights), tick)
 
     def _fewer(self, fit: Fit, count: int, noise: float) -> Elements:
         rng, axes = self.rng, self.fitter.placement.axes
@@ -94,20 +105,30 @@ class PruningSearch(Search):
         else:
             self._stand(min(trials, key=lambda fit: fit.cost))
 
+    def _patience(self, n: int) -> float:
+        """Return the trials without headway after which a walk is given up: fewer if it lags behind."""
+        if self.to_beat is None:
+            return 0.15 * (10 + n)
+        return (10 + n) / (1 + max(n + 1 - self.to_beat, 0) * 20 / (10 + n))
+
     def _walk(self, here: Fit, tick: Tick) -> None:
         rng, fitter, n = self.rng, self.fitter, len(here.elements)
-        behind = n - ((self.to_beat or n + 1) - 1)
-        if self.stale > P["patience"] * (10 + n) / (1 + max(behind, 0) * 20 / (10 + n)) * (1 if self.to_beat else 0.15):
+        if self.stale > self._patience(n):
             self.here = None
             return
         if self.to_beat is None and len(more := moves.with_new(fitter, here, 0.1, rng)) > n and rng.random() < 0.7:
             trial = self._fit(more, tick)
         else:
             trial = self._fit(self._changed(here, tick), tick)
+        self._weigh(trial)
+
+    def _weigh(self, trial: Fit) -> None:
+        """Move the walk to a trial that is better, or not much worse."""
+        assert self.here is not None
         self.stale += 1
         if trial.met:
             self.here, self.batch = trial, 1
-        elif trial.cost < here.cost * np.exp(P["heat"] * rng.exponential()):
+        elif trial.cost < self.here.cost * np.exp(_HEAT * self.rng.exponential()):
             self.here = trial
             if trial.cost < 0.93 * self.least:
                 self.least, self.stale = trial.cost, 0
@@ -116,13 +137,10 @@ class PruningSearch(Search):
         rng, fitter = self.rng, self.fitter
         kind = rng.random()
         if fitter.placement.axes and kind < 0.25:
-            self.kind = "shake"
             return moves.shaken(fitter.placement, here.elements, rng)
         if kind < 0.6 or len(here.elements) == 1:  # add, settle, and drop what is then weakest
-            self.kind = "add"
             more = moves.with_new(fitter, here, 0.2, rng)
             if len(more) > len(here.elements):
                 return self._fewer(fitter.fit(more, tick, 0.5), 1, 0.3)
-        self.kind = "drop"
         fewer = fitter.fit(self._fewer(here, 1, 0.6), tick, 0.6)
         return moves.with_new(fitter, fewer, 0.2, rng)

@@ -1,34 +1,39 @@
 """Run searches side by side, in rounds, so that the outcome does not depend on the number of jobs."""
 
-import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..errors import TimeUpError
+from .crew import Crew
 from .search import Entry, Job, Search
 
-_ROUND = 1.0  # nominal seconds between meetings of the searches
-_WORTH_WORKERS = 3.0  # nominal seconds below which starting processes costs more than it saves
-Progress = Callable[[float, Entry | None], None]
+_FIRST_ROUND, _ROUND = 0.15, 1.2  # nominal seconds between meetings of the searches
+_WORTH_WORKERS = 4.0  # nominal seconds below which starting processes costs more than it saves
+Progress = Callable[[float, float], None]
 
 
 @dataclass
 class Clock:
-    """The user's time limit. Calling it raises once that has passed."""
+    """The user's time limit. Calling it raises once that has passed.
+
+    It reads the time of day, so that a copy in a worker keeps the same deadline.
+    """
 
     limit: float | None = None
 
     def __post_init__(self) -> None:
-        self.start = time.monotonic()
+        self.start = time.time()
 
     @property
     def elapsed(self) -> float:
         """Seconds since the start."""
-        return time.monotonic() - self.start
+        return time.time() - self.start
 
     @property
     def left(self) -> float | None:
@@ -80,8 +85,7 @@ class Standings:
             self.best = entry
 
 
-def _advance(search: Search, until: float, seconds: float | None) -> Search:
-    clock = Clock(seconds)
+def _advance(search: Search, until: float, clock: Clock) -> Search:
     with one_blas_thread:
         try:
             while search.spent < until and not search.done:
@@ -92,57 +96,38 @@ def _advance(search: Search, until: float, seconds: float | None) -> Search:
     return search
 
 
-def _ignore_interrupts() -> None:
-    """Leave Ctrl-C, which a terminal sends to the workers too, to the parent."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-@contextmanager
-def _runner(n_jobs: int | None, count: int, worthwhile: bool) -> Iterator[Callable[..., list[Search]]]:
-    """Give a function that advances several searches, on joblib's workers if that pays."""
-    import joblib
-
-    def here(searches: list[Search], until: float, clock: Clock) -> list[Search]:
-        return [_advance(search, until, clock.left) for search in searches]
-
-    backend = joblib.parallel.get_active_backend()[0]
-    local = type(backend).__name__ == "LokyBackend"
-    if local and (not worthwhile or min(joblib.effective_n_jobs(n_jobs), count) == 1):
-        yield here
-        return
-    options = {"initializer": _ignore_interrupts, "max_nbytes": None} if local else {}
-    workers = min(joblib.effective_n_jobs(n_jobs), count) if local else n_jobs
-    with joblib.Parallel(workers, batch_size=1, **options) as parallel:
-        yield lambda searches, until, clock: parallel(
-            joblib.delayed(_advance)(search, until, clock.left) for search in searches
-        )
-
-
 def run_searches(
     searches: list[Search],
-    budget: float,
+    budget: float | Callable[[Entry | None], float],
     standings: Standings,
     clock: Clock,
     n_jobs: int | None = None,
     progress: Progress | None = None,
 ) -> None:
-    """Give each search `budget` nominal seconds, and keep the best entry in `standings`."""
-    rounds = max(1, round(budget / _ROUND))
-    for search in searches:
-        search.budget = budget
-    with _runner(n_jobs, len(searches), budget * len(searches) > _WORTH_WORKERS) as advance:
-        for number in range(1, rounds + 1):
+    """Give each search `budget` nominal seconds, which may depend on the best entry so far.
+
+    That entry is kept in `standings`. After each round `progress` hears the seconds spent and allowed.
+    """
+    spent = 0.0
+    with Crew(n_jobs) as crew:
+        while searches:
+            allowed = budget(standings.best) if callable(budget) else budget
+            if spent >= allowed:
+                break
+            if spent:  # the first round is short, and compiles the kernels here, once
+                work = min(allowed - spent, clock.left or allowed) * len(searches)
+                crew.hire(len(searches), work > _WORTH_WORKERS)
+            stride = np.clip(allowed / 8, _FIRST_ROUND, _ROUND) if spent else _FIRST_ROUND
+            spent = min(spent + float(stride), allowed)
             for search in searches:
+                search.budget = allowed
                 if standings.best is not None:
                     search.hear(standings.best)
-            try:
-                searches = advance(searches, budget * number / rounds, clock)
-            finally:
-                for search in searches:
-                    standings.offer(search.best)
+            advanced = []
+            for search in crew.map(partial(_advance, until=spent, clock=clock), searches):
+                standings.offer(search.best)
+                advanced.append(search)
             clock()
+            searches = [search for search in advanced if not search.done]
             if progress:
-                progress(number / rounds, standings.best)
-            searches = [search for search in searches if not search.done]
-            if not searches:
-                break
+                progress(spent, allowed)

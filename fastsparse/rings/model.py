@@ -10,6 +10,7 @@ from ..bessel import j0, j1
 from ..refine.feeds import Feed
 from ..refine.marquardt import Meter, Point
 from ..refine.search import Job
+from ..verification.report import Report
 from .array import Rings, free_radii, ring_power
 from .profile import Profile, radial_profile
 
@@ -17,6 +18,7 @@ _GAP = 2e-3  # the share by which spacings aim above the least
 _STIFFNESS = 8.0
 _POWER_AIM = 2e-3  # nepers by which Q and directivity aim inside their limits
 _POWER_STIFFNESS = 5.0
+_FIRST_EASE_DB = {"rms": 4.0, "share": 1.0}  # about how far the peaks stand above such a level
 DENSITY = 7
 
 
@@ -38,15 +40,37 @@ class RingProblem:
         self.spacing = spec.aperture.spacing
         self.masks = self.job.masks[: len(spec.beams)]
         self._sampled: dict[float, list[Profile]] = {}
-        self.profiles = self.sampled(DENSITY)
+        self.ease_db = {
+            (bounds.name, bound.number, bound.kind): _FIRST_EASE_DB.get(bound.kind, 0.0)
+            for bounds in self.job.masks
+            for bound in bounds.bounds
+            if not bound.pointwise or bound.order > 1
+        }
         self.reach = max(max(profile.w.max(initial=0) for profile in self.profiles), 1 / self.span)
         self.watch_power |= spec.aperture.max_q_db < 8 or any(b.min_directivity_dbi for b in spec.beams)
 
     def sampled(self, density: float) -> list[Profile]:
         """Return each beam's mask, sampled this many times a lobe."""
         if density not in self._sampled:
-            self._sampled[density] = [radial_profile(bounds, self.span, density) for bounds in self.masks]
+            self._sampled[density] = [
+                radial_profile(self.job, b, self.span, density, self.ease_db) for b in range(len(self.feeds))
+            ]
+            self.meter.seconds += 2e-3 + 4e-6 * sum(len(profile.w) for profile in self._sampled[density])
         return self._sampled[density]
+
+    @property
+    def profiles(self) -> list[Profile]:
+        """Each beam's mask at the usual samples."""
+        return self.sampled(DENSITY)
+
+    def learn(self, report: Report) -> None:
+        """Correct the stand-ins for rms, share and two-way limits, from rings that the model has fitted."""
+        wanted = {bounds.name: bounds.mask.margin_db + self.level_db for bounds in self.job.masks}
+        for region in report.regions:
+            key, spare = (region.beam, region.region, region.kind), region.margin_db - wanted[region.beam]
+            if key in self.ease_db and not 0 <= spare <= 0.1:
+                self.ease_db[key] = float(np.clip(self.ease_db[key] + np.clip(spare - 0.05, -1, 3), -3, 30))
+                self._sampled = {}
 
 
 @dataclass(eq=False)

@@ -1,14 +1,17 @@
 """A mask as rings see it: the tightest limit on each circle about broadside."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._types import Array
-from ..verification.bounds import Bound, BoundSet
+from ..refine.search import Job
+from ..verification.bounds import Bound
 from ..verification.zones import rays
 
 _AZIMUTHS = 48
+Ease = Mapping[tuple[str, int, str], float]  # dB, by beam name, region and kind of limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +36,24 @@ class Profile:
         return np.where(self.sign > 0, limit, np.inf), np.where(self.sign < 0, limit, 0)
 
 
-def radial_profile(bounds: BoundSet, radius: float, density: float) -> Profile:
-    """Sample a mask `density` times a lobe. Limits on an rms or a share are taken to hold throughout."""
-    step = 1 / (density * max(2 * radius, 4))
-    rows = np.vstack([np.empty((0, 3)), *(_rows(bound, step) for bound in bounds.over_band(2 * radius))])
+def radial_profile(job: Job, beam: int, radius: float, density: float, ease_db: Ease) -> Profile:
+    """Sample the limits on one beam, `density` times a lobe.
+
+    Limits on an rms or a share are taken to hold throughout, and a two-way limit is shared evenly
+    between its two beams. `ease_db` corrects each of these stand-ins.
+    """
+    step, parts = 1 / (density * max(2 * radius, 4)), [np.empty((0, 3))]
+    for bounds in (bounds for bounds in job.masks if beam in bounds.beams):
+        for bound in bounds.over_band(2 * radius):
+            rows = _rows(bound, step)
+            room_db = bounds.mask.margin_db - ease_db.get((bounds.name, bound.number, bound.kind), 0.0)
+            rows[:, 1] = (rows[:, 1] * 10 ** (bound.sign * room_db / 20)) ** (1 / bound.order)
+            parts.append(rows)
+    rows = np.vstack(parts)
     rows[:, 0] = rows[:, 0].round(12)
     rows = rows[np.lexsort([-rows[:, 1] * rows[:, 2], rows[:, 2], rows[:, 0]])]
     rows = rows[(np.diff(rows[:, [0, 2]], axis=0, prepend=-2) != 0).any(1) & (rows[:, 1] > 1e-9)]
-    w, factor, sign = np.ascontiguousarray(rows.T)
-    return Profile(w, factor * 10 ** (sign * bounds.mask.margin_db / 20), sign)
+    return Profile(*np.ascontiguousarray(rows.T))
 
 
 def _rows(bound: Bound, step: float) -> Array:

@@ -4,30 +4,21 @@ Two chains of trials take turns. One hops between ring structures, sizing each w
 model. The other works on the exact pattern of the best, taking elements off and moving them about.
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._types import Tick
 from ..refine.marquardt import Point
-from ..refine.search import Job, Search
+from ..refine.search import Entry, Search
 from .array import Rings
 from .model import RingProblem
 from .series import fit_series
 from .sizing import size_rings
-from .starts import changed_rings, random_rings, recounted, whole_rings
+from .starts import changed_rings, moved, random_rings, shaken, whole_rings
 
 _CALIBRATIONS = (0.15, 0.45, 0.7)  # shares of the budget; after the last, only the exact chain runs
 _ELITE = 5
-
-
-def search_budget(job: Job) -> float:
-    """Return the nominal seconds for each search at the default effort."""
-    problem = RingProblem(job, job.spec.aperture.half[0])
-    return float(
-        np.clip(1.5 * (problem.span * problem.reach) ** 0.5, 1, 3)
-        + 0.9 * (problem.span * problem.reach) ** 0.62
-    )
 
 
 def _alike(a: Rings, b: Rings) -> bool:
@@ -37,9 +28,9 @@ def _alike(a: Rings, b: Rings) -> bool:
 class RingSearch(Search):
     """One line of search. `seeds` are rings to start from, besides random ones."""
 
-    def __init__(self, job: Job, rng: np.random.Generator, seeds: tuple[Rings, ...] = ()) -> None:
-        super().__init__(job, rng)
-        self.problem = RingProblem(job, float(job.spec.aperture.half[0]))
+    def __init__(self, problem: RingProblem, rng: np.random.Generator, seeds: Sequence[Rings] = ()) -> None:
+        super().__init__(problem.job, rng)
+        self.problem = problem
         self.seeds = list(seeds)
         self.caution = 0.55
         self.calibrations = 0
@@ -49,6 +40,7 @@ class RingSearch(Search):
         self.base: Rings | None = None  # where the second chain last met them
         self.trial: Point | None = None  # and where it stands now
         self.misses, self.stride = 0, 0.01
+        self.best_rings: Rings | None = None  # those of the best entry that this search made
 
     def step(self, tick: Tick) -> None:
         """Make one trial."""
@@ -110,21 +102,27 @@ class RingSearch(Search):
                 break
             sized, _ = size_rings(self.problem, sized, self.caution * 1.05, tick, rough=False, pad_db=pad_db)
         if self.met is None:
-            self._submit(point.state[0], tick)
+            self.verify(point.state[0], tick)
         return point.met
 
     def _fit(self, rings: Rings, tick: Tick, stall: float) -> Point:
         point = fit_series(self.problem, rings, tick, stall)
         rings = point.state[0]
-        if point.met and (self.met is None or rings.total < self.met.total or self._at_count(rings)):
+        if point.met and (self.met is None or rings.total < self.met.total):
             point.met = self._submit(rings, tick)
             if point.met:
                 self.met = self.base = rings
                 self.trial = None
         return point
 
-    def _at_count(self, rings: Rings) -> bool:
-        return self.job.count is not None and rings.total <= self.job.count
+    def verify(self, rings: Rings, tick: Tick) -> Entry:
+        """Verify rings, and keep them if they are the best so far."""
+        self.spent += 0.004 + 7.5e-6 * (self.problem.span * self.problem.reach) ** 2 + 5e-10 * rings.total**2
+        before = self.best
+        entry = self.submit(self.job.layout(*rings.elements()), tick)
+        if self.best is not before:
+            self.best_rings = rings
+        return entry
 
     def _submit(self, rings: Rings, tick: Tick) -> bool:
         """Verify rings that the model passes, and correct the model where the verifier disagrees."""
@@ -136,20 +134,15 @@ class RingSearch(Search):
             and rings.total >= len(self.best.layout)
         ):
             return True
-        entry = self.submit(self.job.layout(*rings.elements()), tick)
-        problem.meter.seconds += (
-            0.004 + 2.5e-6 * (problem.span * problem.reach) ** 2 * 3 + 5e-10 * rings.total**2
-        )
+        entry = self.verify(rings, tick)
         if (
             any("Q is" in fault or "directivity" in fault for fault in entry.report.faults)
             and entry.slack > -0.01
         ):
             problem.power_bias += 0.01 * problem.watch_power
             problem.watch_power = True
-        met = entry.lawful and entry.slack >= problem.level_db - 0.002
-        if self._at_count(rings) and entry.lawful:
-            problem.level_db = max(problem.level_db, entry.slack + 0.05) if met else problem.level_db
-        return met
+        problem.learn(entry.report)
+        return entry.lawful and entry.slack >= problem.level_db - 0.002
 
     def _calibrate(self, tick: Tick) -> None:
         """Find how little of the higher orders' envelope the exact pattern needs allowed for."""
@@ -181,9 +174,9 @@ class RingSearch(Search):
             return self._restart_thinning(tick)
         if self.trial is None:
             fewer = max(1, round(self.stride * base.total))
-            rings = self._moved(base, -fewer)
+            rings = moved(self.problem, base, -fewer, rng)
         else:
-            rings = self._shaken(self.trial.state[0])
+            rings = shaken(self.problem, self.trial.state[0], rng)
         point = self._fit(rings, tick, 0.12)
         if point.met:
             if point.state[0].total < base.total:
@@ -210,18 +203,3 @@ class RingSearch(Search):
                 self.base = point.state[0]
             elif point.state[0].total < self.met.total:
                 self.trial = point
-
-    def _moved(self, rings: Rings, change: int) -> Rings:
-        """Add or remove elements, on rings chosen at random."""
-        odds = np.where(rings.counts > 3, rings.counts * self.rng.exponential(size=len(rings)), 1e-9)
-        steps = self.rng.multinomial(abs(change), odds / odds.sum())
-        return recounted(self.problem, rings, rings.counts + np.sign(change) * steps)
-
-    def _shaken(self, rings: Rings) -> Rings:
-        rng, total = self.rng, rings.total
-        if rng.random() < 0.6:
-            count = int(rng.integers(1, 2 + total // 300))
-            moved = self._moved(self._moved(rings, count), -count)
-            rings = moved if moved.total <= total else rings
-        turned = rng.random(len(rings)) < rng.uniform(0, 0.4)
-        return replace(rings, turns=np.where(turned, rng.random(len(rings)), rings.turns))

@@ -165,3 +165,20 @@ def recounted(problem: RingProblem, rings: Rings, counts: Array) -> Rings:
     room = ring_capacity(np.minimum(rings.radii + 0.1 * problem.spacing, problem.span), problem.spacing)
     counts = np.where(rings.radii > 0, np.maximum(np.minimum(counts, room), 3), 1.0)
     return Rings(rings.radii, counts, rings.turns, rings.weights * (rings.counts / counts)[:, None])
+
+
+def moved(problem: RingProblem, rings: Rings, change: int, rng: np.random.Generator) -> Rings:
+    """Add or remove elements, on rings chosen at random."""
+    odds = np.where(rings.counts > 3, rings.counts * rng.exponential(size=len(rings)), 1e-9)
+    steps = rng.multinomial(abs(change), odds / odds.sum())
+    return recounted(problem, rings, rings.counts + np.sign(change) * steps)
+
+
+def shaken(problem: RingProblem, rings: Rings, rng: np.random.Generator) -> Rings:
+    """Move a few elements between rings, and turn some rings, without raising the total."""
+    if rng.random() < 0.6:
+        count = int(rng.integers(1, 2 + rings.total // 300))
+        trial = moved(problem, moved(problem, rings, count, rng), -count, rng)
+        rings = trial if trial.total <= rings.total else rings
+    turned = rng.random(len(rings)) < rng.uniform(0, 0.4)
+    return replace(rings, turns=np.where(turned, rng.random(len(rings)), rings.turns))
