@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from .._version import __version__
 from ..errors import InputError
-from . import check, example, limits
+from . import check, design, example, limits, plot, tradeoff
 
-_COMMANDS = (check, limits, example)
+_COMMANDS = (design, check, plot, tradeoff, limits, example)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,0 +1,68 @@
+"""What all pictures share: colours, axes and plain text."""
+
+import textwrap
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from ..errors import InputError
+
+PATTERN, LIMIT, FLOOR, QUIET = "#1f5fa8", "#c0392b", "#1e8449", "#777777"
+WORST: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 10,
+    "markerfacecolor": "none",
+    "markeredgecolor": "#ff7f0e",
+    "markeredgewidth": 2,
+    "linestyle": "none",
+    "clip_on": False,
+    "zorder": 5,
+}
+# Titles and beam names come from files: a dollar sign in them is a dollar sign.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def axes(ax: Axes | None) -> Axes:
+    """Return the caller's axes, or those of a new pyplot figure."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise InputError(f"`ax` must be one Matplotlib Axes, not {type(ax).__name__}")
+    return ax
+
+
+def printable(text: str) -> str:
+    """Put spaces for the control characters that fonts and XML lack."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def wrapped(text: str, width: int) -> str:
+    """Fit text into three lines at most."""
+    return textwrap.fill(printable(text), width, max_lines=3, placeholder=" ...")
+
+
+def set_title(ax: Axes, beam: str, text: str) -> None:
+    """Name a picture, and the beam that it shows."""
+    ax.set_title(wrapped(f"{beam}: {text}" if beam else text, 60), fontsize="medium", **PLAIN)
+
+
+def legend_below(ax: Axes, columns: int = 3) -> None:
+    """Put the legend under the axis label, where it hides no lobe."""
+    from matplotlib.transforms import ScaledTranslation
+
+    entries = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+    if entries:
+        below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+        ax.legend(
+            entries.values(),
+            entries.keys(),
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=below,
+            borderaxespad=0,
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+        )

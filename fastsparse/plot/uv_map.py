@@ -1,0 +1,146 @@
+"""The pattern over the (u, v) plane."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.image import AxesImage
+from matplotlib.patheffects import withStroke
+
+from .._types import Array
+from ..caps import MAX_SCAN_POINTS
+from ..errors import InputError
+from ..layout import Layout
+from ..spec import Spec
+from . import style
+from .view import View, check_reach, in_db, make_view
+
+_CELLS = 401
+_PER_LOBE, _LEAST_PER_LOBE = 8, 4  # samples along each axis
+_USUAL_POINTS = 1.5e8
+_TILE_SIDE = 1400
+
+
+def plot_map(
+    layout: Layout,
+    spec: Spec | None = None,
+    *,
+    beam: str | None = None,
+    reach: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the level over the (u, v) plane, with the edges of the regions and the worst direction.
+
+    Each pixel shows the highest level within it, so lobes narrower than a pixel keep their height.
+    A scanned beam is seen from its own centre, at its highest level over the scan range.
+
+    Parameters
+    ----------
+    layout : Layout
+    spec : Spec, optional
+        Without it, the peak is 0 dB and the elements are isotropic.
+    beam : str, optional
+        A beam's name, or "two-way". Default: the first beam.
+    reach : float, optional
+        Show this far to each side of the beam, in u and v. Default: all that the mask covers.
+    ax : matplotlib.axes.Axes, optional
+        Default: those of a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Its image holds the levels, in dB at the design frequency.
+    """
+    return draw_map(make_view(layout, spec, beam), reach, ax)
+
+
+class _PeakImage(AxesImage):
+    """An image that keeps its highest cells when it is drawn on fewer pixels than it has cells."""
+
+    def make_image(self, renderer: Any, magnification: float = 1.0, unsampled: bool = False) -> Any:
+        from scipy.ndimage import maximum_filter
+
+        cells, box = self.get_array(), self.get_window_extent(renderer)
+        assert cells is not None
+        pixels = np.maximum(np.abs([box.height, box.width]) * magnification - 1, 1)
+        size = np.ceil(cells.shape / pixels).astype(int)
+        if size.max() == 1:
+            return super().make_image(renderer, magnification, unsampled)
+        self.set_data(np.ma.array(maximum_filter(np.ma.filled(cells, -1e3), size), mask=np.ma.getmask(cells)))
+        try:
+            return super().make_image(renderer, magnification, unsampled)
+        finally:
+            self.set_data(cells)
+
+
+def _samples_per_cell(view: View, width: float) -> Array:
+    """Return odd counts along u and v, so that the middle of each cell is a sample."""
+    lobes = width * view.pattern.span
+    density = np.clip(np.sqrt(_USUAL_POINTS / lobes.prod()), _LEAST_PER_LOBE, _PER_LOBE)
+    counts = np.ceil(density * lobes / _CELLS).astype(int) | 1
+    if (points := float(counts.prod()) * _CELLS**2) > MAX_SCAN_POINTS:
+        raise InputError(
+            f"this map needs {points:.1e} directions, and the limit is {MAX_SCAN_POINTS:.0e};"
+            " check the length unit, or draw a part of it with `reach`"
+        )
+    return counts
+
+
+def _highest_in_cells(view: View, corner: Array, cell: float) -> Array:
+    """Return the array factor's greatest magnitude in each cell, with u along the rows."""
+    nu, nv = _samples_per_cell(view, cell * _CELLS)
+    u, v = (low + (np.arange(_CELLS * n) + 0.5) * cell / n for low, n in zip(corner, (nu, nv), strict=True))
+    rows, columns = math.ceil(_TILE_SIDE / nu), math.ceil(_TILE_SIDE / nv)
+    power = np.empty((_CELLS, _CELLS))
+    for i in range(0, _CELLS, rows):
+        for j in range(0, _CELLS, columns):
+            tile = view.pattern.power_on_grid(u[i * nu : (i + rows) * nu], v[j * nv : (j + columns) * nv])
+            tile = tile.reshape(-1, nu, tile.shape[1]).max(1)
+            power[i : i + rows, j : j + columns] = tile.reshape(len(tile), -1, nv).max(2)
+    return np.sqrt(power)
+
+
+def draw_map(view: View, reach: float | None, ax: Axes | None) -> Axes:
+    """Do the work of `plot_map`, on a beam that has been judged."""
+    reach = check_reach(reach)
+    middle, half = (np.zeros(2), view.extent) if reach is None else (view.centre, reach)
+    low, high, cell = middle - half, middle + half, 2 * half / _CELLS
+    uv = low + cell * (np.stack(np.indices((_CELLS, _CELLS)), -1) + 0.5)
+    level = in_db(_highest_in_cells(view, low, cell) * view.scale(uv))
+    for known in (view.centre, *(limit.uv for limit in view.limits)):
+        if (np.abs(known - middle) < half - 1e-12).all():
+            i, j = ((known - low) / cell).astype(int)
+            level[i, j] = max(level[i, j], view.level_db(known[None])[0])
+    # A cell that the horizon crosses may hold a visible peak.
+    level[~view.visible(np.sign(uv) * np.maximum(np.abs(uv) - cell / 2, 0))] = np.nan
+
+    ax = style.axes(ax)
+    scale = Normalize(view.floor_db(level), float(np.nanmax(level, initial=0)))
+    image = _PeakImage(ax, cmap="viridis", norm=scale, interpolation="nearest", origin="lower")
+    image.set_data(level.T)
+    image.set_extent((low[0], high[0], low[1], high[1]))
+    image.set_clip_path(ax.patch)
+    ax.add_image(image)
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label="level (dB)")
+    _draw_edges(ax, view, cell)
+    if view.worst is not None and (np.abs(view.worst.uv - middle) <= half + 1e-9).all():
+        ax.plot(*view.worst.uv[:, None], label=str(view.worst), **style.WORST)
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xlabel="u", ylabel="v")
+    ax.locator_params(nbins=5)
+    style.set_title(ax, view.name, "pattern, seen from the steered beam" if view.scanned else "pattern")
+    style.legend_below(ax)
+    return ax
+
+
+def _draw_edges(ax: Axes, view: View, cell: float) -> None:
+    look: dict[str, Any] = {"color": "white", "linewidth": 0.8, "label": "edges of regions"}
+    look["path_effects"] = [withStroke(linewidth=1.6, foreground="#444444")]
+    for zone in dict.fromkeys(limit.bound.zone for limit in view.limits):
+        for piece in zone.pieces:
+            if piece.length > 40 * cell:  # a smaller outline would hide the beam that it surrounds
+                ax.plot(*piece(np.linspace(0, 1, 361)).T, **look)
+    if view.scanned:
+        rim = np.exp(1j * np.linspace(0, 2 * np.pi, 361))
+        ax.plot(rim.real, rim.imag, ":", **look | {"label": "horizon at broadside"})
