@@ -48,6 +48,11 @@ class Result:
         """Whether the layout was verified to meet the spec."""
         return self.status == "met"
 
+    @property
+    def n_elements(self) -> int | None:
+        """The layout's element count, if there is a layout."""
+        return None if self.layout is None else len(self.layout)
+
     def to_dict(self) -> dict[str, Any]:
         """Return everything but the spec and the layout as plain values, ready for JSON."""
         own = {

@@ -1,5 +1,6 @@
 """The questions before a design: whether an aperture can meet a spec, and what it reaches at best."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from .. import geometry
 from .._types import Array, Tick, no_tick
 from ..errors import InputError
+from ..layout import Layout
 from ..linear.factorisation import spectral_factor
 from ..refine.search import Job
 from ..spec import Spec
@@ -46,8 +48,8 @@ def limits(spec: Spec) -> Limits:
     return find_limits(Job(spec), no_tick)
 
 
-def find_limits(job: Job, tick: Tick = no_tick) -> Limits:
-    """Answer `limits` for a job."""
+def find_limits(job: Job, tick: Tick = no_tick, hear: Callable[[Layout], object] | None = None) -> Limits:
+    """Answer `limits` for a job. `hear` is given the layout on the full grid."""
     spec = job.spec
     plain = [_named(bounds, note) for bounds in job.masks for note in contradictions(bounds)]
     if no_place(spec.aperture):
@@ -58,7 +60,7 @@ def find_limits(job: Job, tick: Tick = no_tick) -> Limits:
         return match_limits(job, tick)
     beams = [BeamLimits(name=beam.name) for beam in spec.beams]
     try:
-        met, notes = _try_full_grid(job, beams, tick)
+        met, notes = _try_full_grid(job, beams, tick, hear)
     except TooLargeError as reason:
         met, notes = False, [f"The full grid is too large to try: {reason}."]
     if met:
@@ -88,7 +90,9 @@ def _sidelobes(bounds: BoundSet) -> tuple[set[int], float]:
     return {bound.number for bound in found}, top - bounds.mask.margin_db
 
 
-def _try_full_grid(job: Job, beams: list[BeamLimits], tick: Tick) -> tuple[bool, list[str]]:
+def _try_full_grid(
+    job: Job, beams: list[BeamLimits], tick: Tick, hear: Callable[[Layout], object] | None
+) -> tuple[bool, list[str]]:
     """Fill in what each beam reaches on the full grid, and verify the layout."""
     aperture, rings = job.spec.aperture, None
     if aperture.geometry == "rings":
@@ -103,7 +107,10 @@ def _try_full_grid(job: Job, beams: list[BeamLimits], tick: Tick) -> tuple[bool,
         if beam.excitation != "uniform" and found.any():
             weights[:, i] = found
         notes.append(_named(job.masks[i], f"The full-grid figures are for {grid.name}, {how}."))
-    report = job.assess(job.layout(grid.xy, weights), tick).report
+    layout = job.layout(grid.xy, weights)
+    report = job.assess(layout, tick).report
+    if hear:
+        hear(layout)
     if report.ok:
         return True, [f"A layout of {len(grid.xy)} elements on the full grid was verified.", *notes]
     return False, [f"With every site in use, the layout found fails: {'; '.join(report.faults[:3])}.", *notes]

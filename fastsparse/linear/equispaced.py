@@ -71,5 +71,7 @@ def _weights(job: Job, xy: Array, level: bool, limit: float, tick: Tick) -> Arra
             return fit_weights(job, beam_bases(job, xy, "none"), tick)[0]
         except TooLargeError:
             pass
-    taper = Match(tolerance=1, taper="chebyshev", elements=min(len(xy), 2000), sidelobe_db=20 * np.log10(limit))
+    taper = Match(
+        tolerance=1, taper="chebyshev", elements=min(len(xy), 2000), sidelobe_db=20 * np.log10(limit)
+    )
     return np.resize(reference_array(taper)[1], len(xy))[:, None] * steering

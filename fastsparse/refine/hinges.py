@@ -30,7 +30,9 @@ class Block:
 def pulled_back(xy: Array, weights: Array, uv: Array, factors: Array) -> Array:
     """Return `field_slopes` summed over the directions, as one row, without forming the rows."""
     plain, by_u, by_v = (field_at(uv, factors * scale, xy) for scale in (1, uv[:, 0], uv[:, 1]))
-    return np.array([-2 * np.pi * (weights * by_u).imag, -2 * np.pi * (weights * by_v).imag, plain.real, -plain.imag])[:, None]
+    return np.array(
+        [-2 * np.pi * (weights * by_u).imag, -2 * np.pi * (weights * by_v).imag, plain.real, -plain.imag]
+    )[:, None]
 
 
 @dataclass(eq=False)
@@ -94,15 +96,23 @@ class MaskState:
         xy, uv = self.elements.xy, self.samples.uv
         index, slope = self._active()
         if len(index) * 4 * len(xy) > _MOST_ENTRIES:
-            worst = np.argsort(-np.abs(self.residual[index]), kind="stable")[: int(_MOST_ENTRIES / 4 / len(xy))]
+            worst = np.argsort(-np.abs(self.residual[index]), kind="stable")[
+                : int(_MOST_ENTRIES / 4 / len(xy))
+            ]
             index, slope = index[worst], slope[worst]
         both, ratio = np.append(index, 0), slope * self.magnitude[index]
         blocks = [Block(np.abs(self.residual[index]), [], 0.0 if self.pinned else -ratio)]
         sums = [(at, terms, excess) for at, terms, excess in self.extra if excess is not None]
         totals = [float(terms @ self.magnitude[at]) for at, terms, _ in sums]
-        blocks += [Block(np.array([s[2]]), [], 0.0 if self.pinned else -total) for s, total in zip(sums, totals, strict=True)]
+        blocks += [
+            Block(np.array([s[2]]), [], 0.0 if self.pinned else -total)
+            for s, total in zip(sums, totals, strict=True)
+        ]
         for position, b in enumerate(self.samples.bounds.beams):
-            weights, rows = np.ascontiguousarray(self.elements.weights[:, b]), np.empty((4, len(both), len(xy)))
+            weights, rows = (
+                np.ascontiguousarray(self.elements.weights[:, b]),
+                np.empty((4, len(both), len(xy))),
+            )
             field_slopes(xy, weights, uv[both], self._factors(position, both) * np.append(slope, 1), rows)
             pin, rows = rows[:, -1:], rows[:, :-1]
             if self.pinned:
@@ -136,15 +146,27 @@ def power_blocks(spec: Spec, elements: Elements, slopes: bool) -> tuple[list[Blo
         power, fed = max(radiated_power(xy, weights), 1e-300), float(np.vdot(weights, weights).real) + 1e-300
         if (excess := np.log(fed / power) - 2 * NEPER * spec.aperture.max_q_db + _POWER_AIM) > 0:
             own = np.array([0 * weights.real, 0 * weights.real, weights.real, weights.imag]) * 2 / fed
-            rows = [(b, _POWER_STIFFNESS * (own - _power_slopes(xy, weights) / power)[:, None])] if slopes else []
+            rows = (
+                [(b, _POWER_STIFFNESS * (own - _power_slopes(xy, weights) / power)[:, None])]
+                if slopes
+                else []
+            )
             blocks.append(Block(np.array([_POWER_STIFFNESS * excess]), rows))
         if beam.min_directivity_dbi is not None:
             point = np.array([beam.mask.point or (0.0, 0.0)])
             peak = field_at(xy, weights, point) + 1e-12
-            if (excess := 2 * NEPER * beam.min_directivity_dbi - np.log(abs(peak[0]) ** 2 / power) + _POWER_AIM) > 0:
+            if (
+                excess := 2 * NEPER * beam.min_directivity_dbi
+                - np.log(abs(peak[0]) ** 2 / power)
+                + _POWER_AIM
+            ) > 0:
                 own = np.empty((4, 1, len(xy)))
                 field_slopes(xy, weights, point, 2 / peak, own)
-                rows = [(b, _POWER_STIFFNESS * (_power_slopes(xy, weights)[:, None] / power - own))] if slopes else []
+                rows = (
+                    [(b, _POWER_STIFFNESS * (_power_slopes(xy, weights)[:, None] / power - own))]
+                    if slopes
+                    else []
+                )
                 blocks.append(Block(np.array([_POWER_STIFFNESS * excess]), rows))
     return blocks, all(block.residual[0] <= _POWER_STIFFNESS * _POWER_AIM for block in blocks)
 

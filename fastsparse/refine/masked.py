@@ -26,9 +26,13 @@ class MaskFitter(Fitter):
         self.feeds = [Feed.of(beam) for beam in job.spec.beams]
         period = 1 / aperture.lattice if aperture.lattice and aperture.lattice_type == "square" else None
         span = 2 * aperture.half
-        self.density = 10.0 if self.placement.linear else float(np.clip(40 / np.sqrt(span.prod() + 1), 3, 4.5))
+        self.density = (
+            10.0 if self.placement.linear else float(np.clip(40 / np.sqrt(span.prod() + 1), 3, 4.5))
+        )
         self.samples = [
-            sample(bounds, span, self.density, all(self.feeds[b].kind != "complex" for b in bounds.beams), period)
+            sample(
+                bounds, span, self.density, all(self.feeds[b].kind != "complex" for b in bounds.beams), period
+            )
             for bounds in job.masks
         ]
         self.reach = max(max(float(np.abs(samples.uv).max()) for samples in self.samples), 0.5 / span.max())
@@ -42,7 +46,15 @@ class MaskFitter(Fitter):
         """Descend until the samples meet the spec, or progress stalls."""
         return self._descend(elements, self.samples, _AIM, tick, stall)
 
-    def _descend(self, elements: Elements, samples: list[Samples], aim: float, tick: Tick, stall: float, gains: Array | None = None) -> Fit:
+    def _descend(
+        self,
+        elements: Elements,
+        samples: list[Samples],
+        aim: float,
+        tick: Tick,
+        stall: float,
+        gains: Array | None = None,
+    ) -> Fit:
         model = MaskModel(self, elements, samples, aim)
         point = minimise(model, model.start(gains), tick, stall=stall)
         if not point.met and max(state.worst for state in point.state[1]) < 0.01:
@@ -62,7 +74,9 @@ class MaskFitter(Fitter):
             # What stalls within reach of the masks may only be aiming too far inside them.
             while not fit.met and aim > 1e-3 and max(state.worst for state in fit.state) < 1.5 * aim:
                 aim /= 3.5
-                fit = self._descend(fit.elements, samples, aim, tick, 0.05, np.array([s.gain for s in fit.state]))
+                fit = self._descend(
+                    fit.elements, samples, aim, tick, 0.05, np.array([s.gain for s in fit.state])
+                )
             if not fit.met:
                 return fit
         return Fit(fit.elements, fit.cost, False, fit.state)
@@ -74,21 +88,29 @@ class MaskFitter(Fitter):
             bounds = state.samples.bounds
             wanted = bounds.mask.margin_db + self.level_db
             weights = tuple(np.ascontiguousarray(fit.elements.weights[:, b]) for b in bounds.beams)
-            judgement = judge(bounds, Pattern(fit.elements.xy, weights), (state.gain, wanted + 2 * _AIM / NEPER), tick)
+            judgement = judge(
+                bounds, Pattern(fit.elements.xy, weights), (state.gain, wanted + 2 * _AIM / NEPER), tick
+            )
             for finding in judgement.findings:
                 touching = state.pinned and abs(np.max(finding.bound.factor(finding.uv[:1])) - 1) < 0.004
                 shortfall = max(shortfall, (-0.007 if touching else wanted) - judgement.margin_of(finding))
             sampled = state.samples.averages(state.magnitude * state.gain)
             grown.append(state.samples.with_peaks(judgement, sampled, state.samples.fixed + 200))
             each = 3e-4 if self.placement.linear else 1.5e-3
-            self.meter.seconds += each * len(judgement.findings) + 2e-7 * state.samples.fixed * np.sqrt(len(fit.elements))
+            self.meter.seconds += each * len(judgement.findings) + 2e-7 * state.samples.fixed * np.sqrt(
+                len(fit.elements)
+            )
         return grown, float(shortfall)
 
     def strength(self, fit: Fit) -> Array:
         """Return each element's share of the beams; with equal amplitudes, what the cost says of it."""
         size = np.abs(fit.elements.weights)
         tapered = [b for b, feed in enumerate(self.feeds) if feed.kind != "uniform"]
-        result = np.sqrt(np.mean((size / size.mean(0))[:, tapered] ** 2, axis=1)) if tapered else np.ones(len(size))
+        result = (
+            np.sqrt(np.mean((size / size.mean(0))[:, tapered] ** 2, axis=1))
+            if tapered
+            else np.ones(len(size))
+        )
         pull = (self._pull(fit, fit.elements.xy) * fit.elements.weights).real.sum(1)
         if any(feed.kind == "uniform" or feed.floor for feed in self.feeds) and pull.std() > 0:
             result = result * np.exp(-0.5 * pull / pull.std())
@@ -105,7 +127,9 @@ class MaskFitter(Fitter):
         downhill = -self._pull(fit, places).conj()
         for b, feed in enumerate(self.feeds):
             if feed.kind != "complex":
-                downhill[:, b] = downhill[:, b].real if feed.kind == "real" else np.maximum(downhill[:, b].real, 0)
+                downhill[:, b] = (
+                    downhill[:, b].real if feed.kind == "real" else np.maximum(downhill[:, b].real, 0)
+                )
         size = np.abs(fit.elements.weights)
         first = np.maximum(0.15 * size.mean(0), [feed.floor for feed in self.feeds] * size.max(0))
         return np.linalg.norm(downhill * size.mean(0), axis=1), first * np.exp(1j * np.angle(downhill))
@@ -153,7 +177,9 @@ class MaskModel:
         for b, feed in enumerate(fitter.feeds):
             weights[:, b] = feed.weights(theta[self.ends[b] : self.ends[b + 1]], n)
         elements = Elements(fitter.placement.positions(theta, self.xy), weights)
-        states = mask_states(fitter, self.samples, self.limits, elements, np.exp(theta[self.ends[-1] :]), self.aim)
+        states = mask_states(
+            fitter, self.samples, self.limits, elements, np.exp(theta[self.ends[-1] :]), self.aim
+        )
         crowding, placed, _ = fitter.placement.hinges(elements.xy)
         blocks, powered = power_blocks(fitter.job.spec, elements, False)
         self.meter.seconds += 5e-5 + 1.5e-9 * n * n * len(fitter.feeds)
@@ -166,7 +192,9 @@ class MaskModel:
         """Return the Jacobian and the residuals of the active hinges."""
         elements, states, powerful = point.state
         fitter, n = self.fitter, len(elements)
-        blocks: list[tuple[int, Block]] = [(m, block) for m, state in enumerate(states) for block in state.blocks()]
+        blocks: list[tuple[int, Block]] = [
+            (m, block) for m, state in enumerate(states) for block in state.blocks()
+        ]
         if powerful:
             blocks += [(0, block) for block in power_blocks(fitter.job.spec, elements, True)[0]]
             self.meter.seconds += 1e-4 + 6e-8 * n * n
@@ -179,7 +207,9 @@ class MaskModel:
             for b, slopes in block.slopes:
                 for axis in range(fitter.placement.axes):
                     rows[:, axis * n : (axis + 1) * n] += slopes[axis]
-                for i, part in enumerate(fitter.feeds[b].columns(slopes[2], slopes[3], elements.weights[:, b])):
+                for i, part in enumerate(
+                    fitter.feeds[b].columns(slopes[2], slopes[3], elements.weights[:, b])
+                ):
                     rows[:, self.ends[b] + i * n : self.ends[b] + (i + 1) * n] += part
         if by_position is not None:
             jacobian[top:, : self.ends[0]] = self.stiffness * by_position
@@ -188,7 +218,12 @@ class MaskModel:
 
 
 def mask_states(
-    fitter: MaskFitter, samples: list[Samples], limits: list[tuple[Array, Array, Array]], elements: Elements, gains: Array, aim: float
+    fitter: MaskFitter,
+    samples: list[Samples],
+    limits: list[tuple[Array, Array, Array]],
+    elements: Elements,
+    gains: Array,
+    aim: float,
 ) -> list[MaskState]:
     """Evaluate every mask's hinges."""
     states = []

@@ -60,7 +60,9 @@ class MatchFitter(Fitter):
         """Return the root of the error that an element at each place would remove."""
         new = fit.state.projected(self.rows(self.columns(places)))
         self.meter.seconds += 2e-4 + new.size * (1e-8 + 2e-10 * len(fit.elements))
-        gain = np.abs(new.conj().T @ fit.state.residual) / np.sqrt(np.sum(np.abs(new) ** 2, axis=0) + fit.state.ridge)
+        gain = np.abs(new.conj().T @ fit.state.residual) / np.sqrt(
+            np.sum(np.abs(new) ** 2, axis=0) + fit.state.ridge
+        )
         return gain, np.zeros((len(places), 1), complex)
 
 
@@ -75,23 +77,34 @@ class Projection:
         self.ridge = 1e-13 * size
         weights = self._solve(gram, inner)
         self.lawful = True
-        if np.isfinite(fitter.max_q) and np.vdot(weights, weights).real > fitter.max_q * radiated_power(xy, weights):
+        if np.isfinite(fitter.max_q) and np.vdot(weights, weights).real > fitter.max_q * radiated_power(
+            xy, weights
+        ):
             values, vectors = eigh(gram, check_finite=False)
             coupling, parts = np.sinc(2 * (xy[:, :1] - xy[:, 0])), vectors.conj().T @ inner
             low, high = np.log(self.ridge), np.log(size * 10)
             for _ in range(4):  # Q falls as the ridge grows
                 ridges = np.linspace(low, high, 17)[1:]
                 trial = vectors @ (parts[:, None] / (np.abs(values)[:, None] + np.exp(ridges)))
-                within = np.sum(np.abs(trial) ** 2, 0) <= fitter.max_q * np.sum(trial.conj() * (coupling @ trial), 0).real
+                within = (
+                    np.sum(np.abs(trial) ** 2, 0)
+                    <= fitter.max_q * np.sum(trial.conj() * (coupling @ trial), 0).real
+                )
                 first = int(within.argmax()) if within.any() else 15
-                low, high, self.lawful = ridges[first - 1] if first else low, ridges[first], bool(within.any())
+                low, high, self.lawful = (
+                    ridges[first - 1] if first else low,
+                    ridges[first],
+                    bool(within.any()),
+                )
             self.ridge = float(np.exp(high))
             weights = self._solve(gram, inner)
             fitter.meter.seconds += 3e-4 + 1.5e-7 * len(xy) ** 2
         self.residual = fitter.wanted - self.basis @ weights
         self.error = float(np.vdot(self.residual, self.residual).real)
         self.weights, self.elements = weights, Elements(xy, weights[:, None] + 0j)
-        fitter.meter.seconds += 1.1e-4 + self.basis.size * (6e-9 + 2.5e-11 * len(xy) * (1 if fitter.real else 8))
+        fitter.meter.seconds += 1.1e-4 + self.basis.size * (
+            6e-9 + 2.5e-11 * len(xy) * (1 if fitter.real else 8)
+        )
 
     def _solve(self, gram: Array, inner: Array) -> Array:
         cholesky = lapack.zpotrf if np.iscomplexobj(gram) else lapack.dpotrf
@@ -115,7 +128,9 @@ class MatchModel:
     def __init__(self, fitter: MatchFitter, elements: Elements) -> None:
         self.fitter, self.xy, self.meter, self.stiffness = fitter, elements.xy, fitter.meter, 4.0
         self.allowed = _AIM * fitter.tolerance * 10 ** (-fitter.level_db / 10)
-        self.theta, self.low, self.high, self.scale = fitter.placement.unknowns(elements.xy, np.full(len(elements), 0.5))
+        self.theta, self.low, self.high, self.scale = fitter.placement.unknowns(
+            elements.xy, np.full(len(elements), 0.5)
+        )
 
     def evaluate(self, theta: Array) -> Point:
         """Return the cost."""
@@ -134,7 +149,10 @@ class MatchModel:
         jacobian = np.vstack([state.basis @ imitation - moved, root * imitation]) / np.sqrt(self.allowed)
         residual = np.concatenate([state.residual, -root * state.weights]) / np.sqrt(self.allowed)
         if not fitter.real:
-            jacobian, residual = np.vstack([jacobian.real, jacobian.imag]), np.r_[residual.real, residual.imag]
+            jacobian, residual = (
+                np.vstack([jacobian.real, jacobian.imag]),
+                np.r_[residual.real, residual.imag],
+            )
         crowding, _, by_position = fitter.placement.hinges(state.elements.xy, True)
         self.meter.seconds += 1.5e-4 + jacobian.size * (1.2e-8 + 1e-10 * len(self.xy))
         return np.vstack([jacobian, self.stiffness * by_position]), np.r_[residual, self.stiffness * crowding]

@@ -38,7 +38,11 @@ def respaced(elements: Elements, count: int, rng: np.random.Generator, whole: bo
     n, change = len(elements), count - len(elements)
     size = n if whole else int(rng.integers(min(3 - 2 * min(change, 0), n), n + 1))
     first = int(np.clip(rng.integers(-2, n - size + 3), 0, n - size))
-    at = np.r_[np.arange(first), np.linspace(first, first + size - 1, max(size + change, 1)), np.arange(first + size, n)]
+    at = np.r_[
+        np.arange(first),
+        np.linspace(first, first + size - 1, max(size + change, 1)),
+        np.arange(first + size, n),
+    ]
     index = np.arange(n)
     x = np.interp(at, index, elements.xy[:, 0])
     density = np.where((at >= first) & (at < first + size), size / max(size + change, 1), 1)

@@ -18,7 +18,9 @@ _HEAT = 0.15  # how readily the walk accepts a higher cost, in nepers
 class PruningSearch(Search):
     """An iterated local search over layouts, restarted when it stops making headway."""
 
-    def __init__(self, fitter: Fitter, rng: np.random.Generator, starter: Starter | None, seeds: list[Elements]) -> None:
+    def __init__(
+        self, fitter: Fitter, rng: np.random.Generator, starter: Starter | None, seeds: list[Elements]
+    ) -> None:
         super().__init__(fitter.job, rng)
         self.fitter, self.starter, self.seeds = fitter, starter, list(seeds)
         self.starts = 0
@@ -99,7 +101,10 @@ class PruningSearch(Search):
         while not trials[-1].met and count == 1 and len(trials) < 3:
             trials.append(self._fit(self._fewer(here, 1, 0.4), tick))
         if trials[-1].met:
-            self.here, self.batch = trials[-1], count + 1 + count // 2 if len(trials) == 1 and self.batch > 1 else 1
+            self.here, self.batch = (
+                trials[-1],
+                count + 1 + count // 2 if len(trials) == 1 and self.batch > 1 else 1,
+            )
         elif count > 1:
             self.batch = count // 2
         else:
@@ -116,7 +121,11 @@ class PruningSearch(Search):
         if self.stale > self._patience(n):
             self.here = None
             return
-        if self.to_beat is None and len(more := moves.with_new(fitter, here, 0.1, rng)) > n and rng.random() < 0.7:
+        if (
+            self.to_beat is None
+            and len(more := moves.with_new(fitter, here, 0.1, rng)) > n
+            and rng.random() < 0.7
+        ):
             trial = self._fit(more, tick)
         else:
             trial = self._fit(self._changed(here, tick), tick)

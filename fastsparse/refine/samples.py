@@ -46,7 +46,10 @@ class Samples:
             # A limit through the 0 dB direction is met with no margin at best; it gets the rounding's worth.
             for side, sign in ((upper, 1), (lower, -1)):
                 touching = np.abs(side / room**sign - 1) < _NO_ROOM
-                side[touching], aims[touching] = np.exp(-sign * 0.006 * NEPER) * side[touching] / room**sign, 3e-4
+                side[touching], aims[touching] = (
+                    np.exp(-sign * 0.006 * NEPER) * side[touching] / room**sign,
+                    3e-4,
+                )
         return upper, lower, aims
 
     def with_peaks(self, judgement: Judgement, sampled: list[float], most: int) -> "Samples":
@@ -61,10 +64,23 @@ class Samples:
                 lower.append(factor * (bound.sign < 0))
         averaged = []
         for part, level in zip(self.averaged, sampled, strict=True):
-            own = [f.levels[0] for f in judgement.findings if f.bound.zone is part.bound.zone and f.bound.kind == part.bound.kind]
-            highest = max(s for p, s in zip(self.averaged, sampled, strict=True) if p.bound.zone is part.bound.zone and p.bound.kind == part.bound.kind)
-            averaged.append(replace(part, factor=part.factor * max(max(own) * room / max(highest, level, 1e-30), 1)))
-        grown = [np.concatenate([old[: self.fixed], np.concatenate(new)[-most:]]) for old, new in ((self.uv, uv), (self.upper, upper), (self.lower, lower))]
+            own = [
+                f.levels[0]
+                for f in judgement.findings
+                if f.bound.zone is part.bound.zone and f.bound.kind == part.bound.kind
+            ]
+            highest = max(
+                s
+                for p, s in zip(self.averaged, sampled, strict=True)
+                if p.bound.zone is part.bound.zone and p.bound.kind == part.bound.kind
+            )
+            averaged.append(
+                replace(part, factor=part.factor * max(max(own) * room / max(highest, level, 1e-30), 1))
+            )
+        grown = [
+            np.concatenate([old[: self.fixed], np.concatenate(new)[-most:]])
+            for old, new in ((self.uv, uv), (self.upper, upper), (self.lower, lower))
+        ]
         return Samples(self.bounds, *grown, tuple(averaged), self.fixed)
 
     def averages(self, magnitude: Array) -> list[float]:
@@ -89,10 +105,19 @@ def sample(bounds: BoundSet, span: Array, density: float, real: bool, period: fl
         if not bound.pointwise:
             at, factor = bound_samples(bound, step)
             start = sum(map(len, nodes))
-            averaged.append(Averaged(bound, slice(start, start + len(at)), factor * np.exp(NEPER * bounds.mask.margin_db)))
+            averaged.append(
+                Averaged(bound, slice(start, start + len(at)), factor * np.exp(NEPER * bounds.mask.margin_db))
+            )
             nodes.append(at)
     free = np.zeros(sum(map(len, nodes)))
-    return Samples(bounds, np.vstack([*nodes, uv]), np.r_[free, upper], np.r_[free, lower], tuple(averaged), len(free) + len(uv))
+    return Samples(
+        bounds,
+        np.vstack([*nodes, uv]),
+        np.r_[free, upper],
+        np.r_[free, lower],
+        tuple(averaged),
+        len(free) + len(uv),
+    )
 
 
 def _folded(uv: Array, upper: Array, lower: Array, period: float, real: bool) -> tuple[Array, Array, Array]:

@@ -32,7 +32,10 @@ class Job:
 
     def assess(self, layout: Layout, tick: Tick) -> "Entry":
         """Verify a layout."""
-        report = check(self.spec, self.masks, layout, tick)
+        return self.judged(layout, check(self.spec, self.masks, layout, tick))
+
+    def judged(self, layout: Layout, report: Report) -> "Entry":
+        """Make an entry from a layout's report."""
         wanted = {bounds.name: bounds.mask.margin_db for bounds in self.masks}
         slacks = [region.margin_db - wanted[region.beam] for region in report.regions]
         broken = sum(slack < -0.01 for slack in slacks)

@@ -25,7 +25,9 @@ class RandomStarter:
         xy = self._positions(rng, to_beat, starts)
         weights = np.ones((len(xy), 1), complex)
         if isinstance(fitter, MaskFitter):
-            weights = np.column_stack([self._weights(xy, fitter.samples[b], feed.kind, rng) for b, feed in enumerate(fitter.feeds)])
+            weights = np.column_stack(
+                [self._weights(xy, fitter.samples[b], feed.kind, rng) for b, feed in enumerate(fitter.feeds)]
+            )
         elements = Elements(xy, weights)
         if placement.sites is not None:
             strength = np.abs(weights / np.abs(weights).max(0)).max(1) * np.exp(rng.normal(0, 0.3, len(xy)))

@@ -78,7 +78,9 @@ class RingMarginSearch(Search):
         inner, problem, rng = self.inner, self.inner.problem, self.rng
         if self.here is None:
             near = min(self.found, key=lambda pair: abs(pair[1].total - self.count), default=None)
-            start = near[1] if near else inner.elite[0][0] if inner.elite else random_rings(problem, rng, None)
+            start = (
+                near[1] if near else inner.elite[0][0] if inner.elite else random_rings(problem, rng, None)
+            )
             self.here = start = self._at_count(start)
             problem.level_db = near[0] + _DB_PER_NEPER * np.log(self.count / near[1].total) if near else 0.0
         else:

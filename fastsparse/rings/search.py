@@ -40,7 +40,6 @@ class RingSearch(Search):
         self.base: Rings | None = None  # where the second chain last met them
         self.trial: Point | None = None  # and where it stands now
         self.misses, self.stride = 0, 0.01
-        self.best_rings: Rings | None = None  # those of the best entry that this search made
 
     def step(self, tick: Tick) -> None:
         """Make one trial."""
@@ -118,11 +117,7 @@ class RingSearch(Search):
     def verify(self, rings: Rings, tick: Tick) -> Entry:
         """Verify rings, and keep them if they are the best so far."""
         self.spent += 0.004 + 7.5e-6 * (self.problem.span * self.problem.reach) ** 2 + 5e-10 * rings.total**2
-        before = self.best
-        entry = self.submit(self.job.layout(*rings.elements()), tick)
-        if self.best is not before:
-            self.best_rings = rings
-        return entry
+        return self.submit(self.job.layout(*rings.elements()), tick)
 
     def _submit(self, rings: Rings, tick: Tick) -> bool:
         """Verify rings that the model passes, and correct the model where the verifier disagrees."""

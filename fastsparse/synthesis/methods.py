@@ -1,0 +1,202 @@
+"""The published start methods, each taking a job and giving a layout."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import geometry
+from ..errors import InputError
+from ..layout import Layout
+from ..references import on_axis, sample_target
+from ..refine.placement import Elements, Placement
+from ..refine.rounds import Clock
+from ..refine.search import Job
+from ..spec import Spec, values
+from ..verification.sampling import sample_mask
+from .options import Options
+
+if TYPE_CHECKING:
+    from ..rings.array import Rings
+
+_NODES = 400  # of branch and bound, at the default effort
+
+
+@dataclass(frozen=True)
+class Start:
+    """What a method found. A method that found nothing may still have something to say."""
+
+    layout: Layout | None
+    notes: tuple[str, ...] = ()
+    rings: "Rings | None" = None
+    proven: bool = False  # that no layout on the method's grid has fewer elements
+
+
+@dataclass(frozen=True)
+class Call:
+    """What a method is given. `found` hears of layouts on the way, so that an interrupt keeps them."""
+
+    job: Job
+    options: Options
+    clock: Clock
+    found: Callable[[Layout], object]
+
+    @property
+    def line(self) -> dict[str, Any]:
+        """The limits of a linear aperture, as the linear methods take them."""
+        aperture = self.job.spec.aperture
+        return {
+            "length": max(2 * float(aperture.half[0]), 1e-6),
+            "keep_out": aperture.keep_out,
+            "min_spacing": aperture.spacing,
+            "max_q_db": aperture.max_q_db,
+        }
+
+    def on_line(self, positions: np.ndarray, weights: np.ndarray) -> Start:
+        """Make a start from a linear method's answer, on the nearest sites if there are sites."""
+        elements = Placement(self.job.spec.aperture).snapped(Elements(on_axis(positions), weights[:, None]))
+        return Start(self.job.layout(elements.xy, elements.weights) if elements.weights.any() else None)
+
+
+def _match(call: Call, method: Callable[..., Any], **settings: Any) -> Start:
+    from ..linear.sampled import SampledPattern
+
+    spec, count = call.job.spec, call.job.count
+    assert spec.match is not None
+    target = sample_target(spec.aperture, spec.match)
+    pattern = SampledPattern(target.u, target.values, target.quadrature, element=target.element, **call.line)
+    aim = {"tolerance": spec.match.tolerance} if count is None else {"n_elements": count}
+    return call.on_line(*method(pattern, **aim, **settings, **call.options.settings, tick=call.clock)[:2])
+
+
+def _bayesian(call: Call) -> Start:
+    from ..linear.bayesian import bayesian
+
+    return _match(call, bayesian, seed=call.options.seed)
+
+
+def _basis_pursuit(call: Call) -> Start:
+    from ..linear.pursuit import basis_pursuit
+
+    return _match(call, basis_pursuit, solver=call.options.solver)
+
+
+def _matrix_pencil(call: Call) -> Start:
+    from ..linear.pencil import matrix_pencil
+
+    return _match(call, matrix_pencil)
+
+
+def _shaped(call: Call) -> Start:
+    from ..linear.masked import SampledMask
+    from ..linear.shaped import shaped_beam
+
+    job, options = call.job, call.options
+    samples = sample_mask(job.masks[0], 2 * job.spec.aperture.half, 32)
+    mask = SampledMask(samples.uv[:, 0], samples.upper, samples.lower, **call.line)
+    found = shaped_beam(
+        mask,
+        n_elements=job.count,
+        solver=options.solver,
+        seed=options.seed,
+        tick=call.clock,
+        **options.settings,
+    )
+    return call.on_line(found.positions, found.weights)
+
+
+def _reweighted(call: Call) -> Start:
+    job, options = call.job, call.options
+    if job.spec.aperture.geometry == "rings":
+        from ..rings.paper import paper_rings
+
+        rings, note = paper_rings(job, options.solver, options.seed, call.clock, **options.settings)
+        return Start(job.layout(*rings.elements()) if rings else None, (note,) * bool(note), rings)
+    from ..planar.reweighted import reweighted_start
+
+    return Start(reweighted_start(job, options.solver, call.clock))
+
+
+def _integer(call: Call) -> Start:
+    from ..planar.integer import integer_start
+    from ..planar.reweighted import reweighted_start
+
+    job, clock = call.job, call.clock
+    if (warm := reweighted_start(job, call.options.solver, clock)) is not None:
+        call.found(warm)
+    # It stops short of the time limit, so that it can still report its bound.
+    seconds = (
+        None if clock.left is None else max(clock.left * (0.6 if call.options.refine else 1) - 0.7, 0.05)
+    )
+    nodes = max(1, round(_NODES * call.options.effort))
+    result = integer_start(job, warm, nodes=nodes, seconds=seconds, tick=clock, found=call.found)
+    return Start(result.layout or warm, result.notes, proven=result.proven)
+
+
+def _product(call: Call) -> Start:
+    from ..planar.product import product_start
+
+    layout = product_start(call.job, call.options.solver, call.clock, call.options.seed)
+    if layout is None:
+        raise InputError(
+            'the method "product" needs one tapered beam whose mask factors into a mask along u and one'
+            " along v, at free positions on a rectangle; use the method auto"
+        )
+    return Start(layout)
+
+
+METHODS: dict[str, Callable[[Call], Start]] = {
+    "bayesian": _bayesian,
+    "basis-pursuit": _basis_pursuit,
+    "matrix-pencil": _matrix_pencil,
+    "shaped": _shaped,
+    "reweighted": _reweighted,
+    "integer": _integer,
+    "product": _product,
+}
+
+
+def methods_for(spec: Spec) -> list[str]:
+    """Name the methods that take a spec. The first is the one that `refine=False` uses by default."""
+    aperture = spec.aperture
+    if spec.match is not None:
+        return ["bayesian", "basis-pursuit", "matrix-pencil"]
+    if aperture.geometry == "rings":
+        return ["reweighted"] * (len(spec.masks) == 1)
+    if aperture.geometry == "planar":
+        return ["reweighted", "integer", "product"]
+    plain = len(spec.masks) == 1 and spec.beams[0].excitation == "complex" and not aperture.thinned
+    return ["shaped"] * plain + ["reweighted", "integer"]
+
+
+def chosen_method(spec: Spec, options: Options) -> str | None:
+    """Return the method that was asked for; None leaves the starts to the search."""
+    fitting = methods_for(spec)
+    method = values.choice("method", options.method, ["auto", *METHODS])
+    if method == "auto" and options.refine:
+        return None
+    if not fitting:
+        raise InputError("the paper's ring method designs one beam; for several, let the refinement run")
+    if method not in ("auto", *fitting):
+        raise InputError(
+            f"the method {method!r} does not take this spec; choose from auto, {', '.join(fitting)}"
+        )
+    method = fitting[0] if method == "auto" else method
+    if options.count is not None and not options.refine and method in ("reweighted", "integer"):
+        raise InputError(
+            f"the method {method!r} cannot aim at an element count by itself; let the refinement run"
+        )
+    return method
+
+
+def most_elements(spec: Spec) -> float:
+    """Bound from above the elements that an aperture holds."""
+    aperture = spec.aperture
+    if aperture.thinned:
+        return len(geometry.sites(aperture))
+    x, y = 2 * aperture.half / aperture.spacing
+    if aperture.geometry == "linear":
+        return np.floor(x + 1e-9) + 1
+    share = np.pi / 4 if aperture.radius else 1.0  # Oler's inequality, in units of the spacing
+    return np.floor(2 / np.sqrt(3) * share * x * y + share * (x + y) + 1 + 1e-9)

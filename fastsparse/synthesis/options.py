@@ -1,0 +1,104 @@
+"""How a design is to be run, checked once."""
+
+import math
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from .._threads import check_jobs
+from ..caps import MAX_ELEMENTS
+from ..errors import InputError
+from ..spec import Spec, values
+
+EFFORTS = {"low": 0.25, "normal": 1.0, "high": 4.0}
+SOLVERS = ("auto", "admm", "osqp")
+RandomState = int | np.random.Generator | np.random.RandomState | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The arguments of `design`. `settings` go to the start method."""
+
+    method: str
+    refine: bool
+    count: int | None
+    effort: float
+    time_limit: float | None
+    seed: int
+    n_jobs: int | None
+    solver: str
+    verbose: bool
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def lanes(self) -> int:
+        """The number of independent searches. It follows the effort, never the job count."""
+        return 2 * math.ceil(math.sqrt(self.effort))
+
+    @property
+    def stretch(self) -> float:
+        """The factor on each search's budget."""
+        return 2 * self.effort / self.lanes
+
+    def generators(self, stage: int) -> list[np.random.Generator]:
+        """Return one generator for each lane."""
+        return [np.random.default_rng([self.seed, stage, lane]) for lane in range(self.lanes)]
+
+
+def checked_options(
+    *,
+    method: str = "auto",
+    refine: bool = True,
+    n_elements: int | None = None,
+    effort: str | float = "normal",
+    time_limit: float | None = None,
+    random_state: RandomState = 0,
+    n_jobs: int | None = -1,
+    solver: str = "auto",
+    verbose: bool | int = False,
+    settings: Mapping[str, Any] | None = None,
+) -> Options:
+    """Check the arguments that the functions, the estimators and the command share."""
+    check_jobs(n_jobs)
+    if not isinstance(refine, bool | np.bool_):
+        raise InputError(f"`refine` must be True or False, not {refine!r}")
+    if isinstance(effort, str):
+        effort = EFFORTS[values.choice("effort", effort, EFFORTS)]
+    if n_elements is not None:
+        n_elements = values.integer("n_elements", n_elements, least=1, most=MAX_ELEMENTS)
+    return Options(
+        method=values.text("method", method).strip().lower(),
+        refine=bool(refine),
+        count=n_elements,
+        effort=values.number("effort", effort, above=0, most=1e4),
+        time_limit=None if time_limit is None else values.number("time_limit", time_limit, above=0),
+        seed=_seed(random_state),
+        n_jobs=n_jobs,
+        solver=values.choice("solver", solver, SOLVERS),
+        verbose=bool(verbose),
+        settings=dict(settings or {}),
+    )
+
+
+def _seed(random_state: RandomState) -> int:
+    if random_state is None:
+        return secrets.randbelow(2**31)
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return int(random_state.random() * 2**31)
+    values.integer("random_state", random_state, least=0)
+    return int(random_state)
+
+
+def as_spec(spec: Spec | str | PathLike[str]) -> Spec:
+    """Read a spec file, or pass a spec through."""
+    if isinstance(spec, str | PathLike):
+        from ..io.spec_file import read_spec
+
+        return read_spec(spec)
+    if not isinstance(spec, Spec):
+        raise InputError(f"`spec` must be a Spec or the path of a spec file, not {type(spec).__name__}")
+    return spec

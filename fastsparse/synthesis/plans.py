@@ -1,0 +1,136 @@
+"""Which searches a job gets, and for how many nominal seconds each."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..caps import MAX_MEMORY_BYTES, MAX_SITES
+from ..errors import InputError
+from ..refine.fitting import Fitter
+from ..refine.margin import MarginSearch
+from ..refine.masked import MaskFitter
+from ..refine.matched import MatchFitter
+from ..refine.placement import Elements
+from ..refine.pruning import PruningSearch
+from ..refine.search import Entry, Job, Search
+from ..refine.starts import RandomStarter
+from .extent import plain_count, reach
+from .methods import Start
+
+Generators = Sequence[np.random.Generator]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Searches on one job. The budget may follow the best layout so far."""
+
+    name: str
+    job: Job
+    searches: list[Search]
+    budget: Callable[[Entry | None], float]
+
+
+def ring_plan(job: Job, starts: Sequence[Start], generators: Generators) -> Plan:
+    """Search over ring radii and counts."""
+    from ..rings.margin import RingMarginSearch
+    from ..rings.model import RingProblem
+    from ..rings.search import RingSearch
+
+    radius = float(job.spec.aperture.half[0])
+    seeds = [start.rings for start in starts if start.rings]
+    kind = RingSearch if job.count is None else RingMarginSearch
+    searches = [kind(RingProblem(job, radius), rng, seeds) for rng in generators]
+    seconds = min(3.5 + 0.17 * radius * reach(job), 100) * (1 if job.count is None else 1.5)
+    return Plan("ring search", job, list(searches), lambda _: seconds)
+
+
+def thinning_plan(job: Job, generators: Generators) -> Plan:
+    """Anneal on the aperture's sites."""
+    from ..planar import thinning
+
+    seconds = thinning.budget(job)
+    return Plan("thinning", job, [thinning.ThinningSearch(job, rng) for rng in generators], lambda _: seconds)
+
+
+def jacobian_bytes(job: Job, count: float) -> float:
+    """Estimate the memory of one off-grid descent on this many elements."""
+    aperture, beams = job.spec.aperture, max(len(job.spec.beams), 1)
+    lobes = 4 * aperture.half * reach(job) + 1
+    active = 4 * lobes[0] if aperture.geometry == "linear" else 3 * lobes.prod()
+    return 3 * 8 * active * beams * count * (2 + 2 * beams)
+
+
+def refuse_oversized(job: Job) -> None:
+    """Refuse an off-grid search that would not fit in memory."""
+    if (size := jacobian_bytes(job, plain_count(job))) > MAX_MEMORY_BYTES:
+        raise InputError(
+            f"this design would need about {size / 2**30:.0f} GB, and the limit is {MAX_MEMORY_BYTES / 2**30:.0f};"
+            " use a smaller aperture, limit the mask with `max_w`, or use rings or a `lattice`"
+        )
+
+
+def _fitter(job: Job) -> Fitter:
+    return MaskFitter(job) if job.spec.match is None else MatchFitter(job)
+
+
+def off_grid_seconds(job: Job, count: float) -> float:
+    """Return the budget for layouts of about this many elements."""
+    if job.spec.match is not None:
+        return min(0.3 + 0.025 * count + 0.0003 * count**2, 60)
+    if job.spec.aperture.geometry == "linear":
+        return min(1 + 0.02 * count**2, 25)
+    return float(np.clip(0.012 * count**2, 1, 75))
+
+
+def off_grid_plan(
+    job: Job, starts: Sequence[Start], generators: Generators, *, restarts: bool = True
+) -> Plan:
+    """Move and remove single elements. Without `restarts`, the search keeps to the given starts."""
+    seeds = [Elements.of(start.layout) for start in starts if start.layout]
+    kind = PruningSearch if job.count is None else MarginSearch
+    searches: list[Search] = []
+    for lane, rng in enumerate(generators):
+        fitter = _fitter(job)
+        turn = lane % max(len(seeds), 1)
+        searches.append(
+            kind(fitter, rng, RandomStarter(fitter) if restarts else None, seeds[turn:] + seeds[:turn])
+        )
+    unmet = min(off_grid_seconds(job, job.count or plain_count(job)), 75 if job.count else 40)
+
+    def budget(best: Entry | None) -> float:
+        return off_grid_seconds(job, len(best.layout)) if best and best.report.ok and not job.count else unmet
+
+    return Plan("refinement", job, searches, budget)
+
+
+def polish_plan(job: Job, best: Entry, rng: np.random.Generator) -> Plan:
+    """Take what margin the final count leaves."""
+    job = Job(job.spec, len(best.layout))
+    seconds = 0.03 * off_grid_seconds(job, len(best.layout)) + 0.05
+    return Plan(
+        "polish", job, [MarginSearch(_fitter(job), rng, None, [Elements.of(best.layout)])], lambda _: seconds
+    )
+
+
+def as_rings(job: Job) -> Job | None:
+    """Return a free planar job on rings in its inscribed disc, if its beams are at broadside."""
+    aperture = job.spec.aperture
+    if aperture.thinned or any(bounds.centre.any() for bounds in job.masks):
+        return None
+    zones = []
+    for x0, x1, y0, y1 in aperture.keep_out:  # each takes out the radii that it touches
+        near = np.hypot(np.clip(0, x0, x1), np.clip(0, y0, y1))
+        zones.append((near or -1.0, np.hypot(max(-x0, x1), max(-y0, y1))))
+    disc = replace(aperture, geometry="rings", size=None, radius=aperture.half.min(), keep_out=zones)
+    return Job(replace(job.spec, aperture=disc), job.count)
+
+
+def as_lattice(job: Job) -> Job | None:
+    """Return a job with free positions on the coarsest lattice that has no grating lobe in its masks."""
+    aperture = job.spec.aperture
+    pitch = max(1 / (1.1 * reach(job) + 2 / (1 + aperture.half.max())), aperture.spacing)
+    if aperture.thinned or np.prod(2 * aperture.half / pitch + 1) > MAX_SITES:
+        return None
+    lattice = replace(aperture, lattice=pitch, min_spacing=aperture.spacing)
+    return Job(replace(job.spec, aperture=lattice), job.count)

@@ -1,0 +1,222 @@
+"""One design, from the spec to the result."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from ..errors import InputError, TimeUpError
+from ..feasibility.contradictions import contradictions, no_place
+from ..layout import Layout
+from ..refine.rounds import Clock, Standings, one_blas_thread, run_searches
+from ..refine.search import Entry, Job
+from ..result import Result
+from ..spec import Spec
+from ..verification.verifier import with_metrics
+from . import plans
+from .extent import cropped, plain_count
+from .methods import METHODS, Call, Start, chosen_method, most_elements
+from .options import Options
+from .progress import Bar
+
+_DOUBT = 0.12  # the share of a budget after which an unmet spec is tested for feasibility
+_MANY = 450  # elements on a plane, beyond which a quicker search goes before the off-grid one
+_TOO_MANY = 1500  # and beyond which the off-grid search gains nothing in its time
+
+
+class DesignInterrupted(KeyboardInterrupt):
+    """Ctrl-C during `design` or `tradeoff`.
+
+    Attributes
+    ----------
+    result : Result or Tradeoff
+        What had been verified by then.
+    """
+
+    def __init__(self, result: Any) -> None:
+        super().__init__()
+        self.result = result
+
+
+class _InfeasibleError(Exception):
+    """Ends a design whose spec has been shown infeasible."""
+
+
+def run_design(spec: Spec, options: Options) -> Result:
+    """Design, and raise `DesignInterrupted` on Ctrl-C."""
+    run, stopped = _Run(spec, options), None
+    with one_blas_thread:
+        try:
+            with run.bar:
+                run.work()
+        except _InfeasibleError:
+            run.infeasible = True
+        except TimeUpError:
+            stopped = "time limit"
+        except KeyboardInterrupt:
+            raise DesignInterrupted(run.result("interrupt")) from None
+        return run.result(stopped)
+
+
+class _Run:
+    def __init__(self, spec: Spec, options: Options) -> None:
+        self.options, self.clock = options, Clock(options.time_limit)
+        self.method = chosen_method(spec, options)
+        self.job = Job(spec, options.count)
+        self.standings, self.bar = Standings(self.job), Bar(options.verbose)
+        self.notes: list[str] = []
+        self.steps: list[str] = []
+        self.doubts: tuple[str, ...] | None = None  # what the feasibility test said, once it has run
+        self.infeasible = False
+        if options.count is not None and options.count > (most := most_elements(spec)) > 0:
+            raise InputError(
+                f"the aperture cannot hold {options.count} elements {spec.aperture.spacing:g} wavelengths apart:"
+                f" there is room for {most:.0f} at most"
+            )
+
+    @property
+    def met(self) -> bool:
+        return bool(self.standings.best and self.standings.best.report.ok)
+
+    def offer(self, layout: Layout) -> Entry:
+        entry = self.job.assess(layout, lambda: None)
+        self.standings.offer(entry)
+        return entry
+
+    def work(self) -> None:
+        job = self.job
+        if no_place(job.spec.aperture) or (
+            job.count is None and any(next(contradictions(bounds), None) for bounds in job.masks)
+        ):
+            self._test_feasibility()
+        for attempt in filter(None, (cropped(job), job)):
+            if attempt is job or self.options.refine:
+                self._design(attempt)
+            if self.met or (job.count is not None and self.standings.best):
+                break
+        if not self.met and job.count is None:
+            self._test_feasibility()
+
+    def _design(self, job: Job) -> None:
+        aperture, options = job.spec.aperture, self.options
+        if aperture.geometry == "linear" and not aperture.thinned:
+            plans.refuse_oversized(job)
+        starts = [self._start(job, self.method)] if self.method else self._usual_starts(job)
+        if not options.refine or (aperture.thinned and self.met and any(start.proven for start in starts)):
+            return
+        if aperture.geometry == "rings":
+            self._search(plans.ring_plan(job, starts, self._generators()))
+            return
+        from ..planar.thinning import suits
+
+        if suits(job):
+            self._search(plans.thinning_plan(job, self._generators()))
+            return
+        if job.spec.match is None and (job.count or plain_count(job)) > _MANY and not aperture.thinned:
+            starts += self._quick_starts(job)
+            if self.standings.best and len(self.standings.best.layout) > _TOO_MANY:
+                return
+            plans.refuse_oversized(job)
+        self._search(plans.off_grid_plan(job, starts, self._generators()))
+        if self.met and job.count is None:
+            assert self.standings.best is not None
+            with suppress(TimeUpError):  # the count is final, so the design was not cut short
+                self._search(plans.polish_plan(job, self.standings.best, self._generators()[0]))
+
+    def _generators(self) -> list:
+        return self.options.generators(len(self.steps))
+
+    def _start(self, job: Job, method: str) -> Start:
+        self._begin(method)
+        start = METHODS[method](Call(job, self.options, self.clock, self.offer))
+        self.notes += start.notes
+        if start.layout is not None:
+            self.offer(start.layout)
+        return start
+
+    def _usual_starts(self, job: Job) -> list[Start]:
+        """Run the quick methods whose layouts save the search time."""
+        from ..linear.equispaced import best_equispaced, is_pencil
+
+        if job.spec.match is not None:
+            starts = [self._start(job, "matrix-pencil")]
+            if job.spec.aperture.keep_out or job.spec.match.ignore or not (self.met or job.count):
+                starts.append(self._start(job, "bayesian"))
+            return starts
+        if is_pencil(job) and job.count is None:
+            if (even := best_equispaced(job, self.clock)) is None:
+                self.notes.append("No equispaced array that meets the spec was found.")
+                return []
+            pitch = even.report.least_spacing
+            apart = f", {pitch:.4g} wavelengths apart" if pitch else ""
+            self.notes.append(f"The best equispaced array has {len(even.layout)} elements{apart}.")
+            self.offer(even.layout)
+            return [Start(even.layout)]
+        return []
+
+    def _quick_starts(self, job: Job) -> list[Start]:
+        """Find a layout for a large aperture on rings, or else on a lattice."""
+        if job.spec.aperture.geometry == "planar" and (rings := plans.as_rings(job)):
+            self._search(plans.ring_plan(rings, [], self._generators()), doubt=False)
+        if not self.met and (lattice := plans.as_lattice(job)):
+            self._search(plans.thinning_plan(lattice, self._generators()), doubt=False)
+        return [Start(self.standings.best.layout)] if self.standings.best else []
+
+    def _begin(self, step: str) -> None:
+        self.steps.append(step)
+        self.bar.begin(step)
+
+    def _search(self, plan: plans.Plan, doubt: bool = True) -> None:
+        """Run a plan, whose job may be a narrower form of the design's."""
+        self._begin(plan.name)
+        own = plan.job is self.job
+        standings = self.standings if own else Standings(plan.job)
+
+        def progress(spent: float, allowed: float) -> None:
+            best = standings.best
+            met = bool(best and best.report.ok)
+            self.bar.update(spent / allowed, len(best.layout) if best and met else None)
+            if doubt and not met and plan.job.count is None and spent >= min(_DOUBT * allowed, 3.0):
+                self._test_feasibility()
+
+        def budget(best: Entry | None) -> float:
+            return self.options.stretch * plan.budget(best)
+
+        try:
+            run_searches(plan.searches, budget, standings, self.clock, self.options.n_jobs, progress)
+        finally:
+            if not own and standings.best is not None:
+                self.offer(standings.best.layout)
+
+    def _test_feasibility(self) -> None:
+        if self.doubts is None and not self.met:
+            from ..feasibility.questions import find_limits
+
+            # A method alone is reported as it is, without the full grid's layout.
+            found = self.offer if self.options.refine else None
+            limits = find_limits(Job(self.job.spec), self.clock, found)
+            self.doubts = limits.notes
+            if limits.verdict == "shown infeasible":
+                raise _InfeasibleError
+
+    def result(self, stopped: str | None) -> Result:
+        best, job = self.standings.best, self.job
+        notes = [*(() if self.met else self.doubts or ()), *dict.fromkeys(self.notes)]
+        if best and job.count is not None and len(best.layout) != job.count:
+            notes.append(f"No layout of exactly {job.count} elements that does better was found.")
+        report = best and with_metrics(best.report, job.spec, job.masks, best.layout)
+        if best and report and job.count is not None and len(best.layout) > job.count:
+            fault = f"the search was stopped before it came down to {job.count} elements"
+            report = replace(report, ok=False, faults=(*report.faults, fault))
+        met = bool(report and report.ok)
+        steps = [step for step in dict.fromkeys(self.steps) if step != "polish"]
+        return Result(
+            spec=job.spec,
+            status="met" if met else "shown infeasible" if self.infeasible else "none found",
+            layout=best.layout if best else None,
+            report=report,
+            notes=tuple(notes),
+            method=(" + ".join(steps) or "none") + " alone" * (not self.options.refine),
+            stopped=stopped,
+            seed=self.options.seed,
+            seconds=self.clock.elapsed,
+        )

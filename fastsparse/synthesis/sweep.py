@@ -1,0 +1,130 @@
+"""Many designs for one curve: against the element count, or against the scan angle."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, TimeUpError
+from ..layout import Layout
+from ..refine.crew import Crew
+from ..refine.rounds import Clock
+from ..refine.search import Job
+from ..result import Result, Tradeoff
+from ..spec import Mask, Spec, values
+from .extent import plain_count
+from .methods import chosen_method, most_elements
+from .options import Options
+from .progress import Bar
+from .run import DesignInterrupted, run_design
+
+_SPREAD = np.linspace(0.6, 1.5, 10)  # counts, over the fewest that meet the spec
+
+
+class _Point(NamedTuple):
+    value: float
+    layout: Layout
+
+
+def run_sweep(
+    spec: Spec, options: Options, counts: Sequence[int] | None, angles: Sequence[float] | None
+) -> Tradeoff:
+    """Design each point, and raise `DesignInterrupted` on Ctrl-C."""
+    if angles is not None and (counts is not None or spec.match is not None):
+        raise InputError("a sweep of `scan_deg` needs a spec with a [[beam]], and excludes `n_elements`")
+    if angles is not None:
+        angles = sorted(set(values.vector("scan_deg", _listed(angles), least=0, most=90)))
+    if counts is not None:
+        counts = [
+            values.integer("n_elements", n, least=1) for n in values.vector("n_elements", _listed(counts))
+        ]
+    chosen_method(spec, replace(options, count=None if angles else 1))
+    clock, stopped = Clock(options.time_limit), None
+    points: list[_Point] = []
+    try:
+        with Bar(options.verbose) as bar, Crew(options.n_jobs) as crew:
+            bar.begin("trade-off")
+            if angles:
+                tasks = [(_scanned(spec, angle), None) for angle in angles]
+            else:
+                counts = counts or _counts_around(spec, options, points)
+                tasks = [(spec, n) for n in sorted(set(counts))]
+            crew.hire(len(tasks))
+            work = partial(_design_point, options=options, clock=clock)
+            for done, result in enumerate(crew.map(work, tasks)):
+                points += _points(result, angles[done] if angles else None)
+                bar.update((done + 1) / len(tasks))
+            clock()
+    except TimeUpError:
+        stopped = "time limit"
+    except KeyboardInterrupt:
+        raise DesignInterrupted(_front(spec, points, bool(angles), "interrupt")) from None
+    return _front(spec, points, bool(angles), stopped)
+
+
+def _listed(numbers: Sequence[float]) -> Sequence[float]:
+    return list(numbers) if isinstance(numbers, range) else numbers
+
+
+def _scanned(spec: Spec, angle: float) -> Spec:
+    def turned(mask: Mask) -> Mask:
+        limits = np.array(mask.scan_deg)  # separate limits keep their ratio
+        return replace(
+            mask, scan_deg=angle * limits / limits.max() if limits.ndim and limits.any() else angle
+        )
+
+    return replace(
+        spec,
+        beams=[replace(beam, mask=turned(beam.mask)) for beam in spec.beams],
+        two_way=spec.two_way and replace(spec.two_way, mask=turned(spec.two_way.mask)),
+    )
+
+
+def _counts_around(spec: Spec, options: Options, points: list[_Point]) -> list[int]:
+    fewest = run_design(spec, replace(options, verbose=False))
+    points += _points(fewest, None)
+    middle = fewest.n_elements if fewest.ok else None
+    counts = np.round(_SPREAD * (middle or plain_count(Job(spec)) / _SPREAD[-1]))
+    return [int(n) for n in counts if 1 <= n <= most_elements(spec)]
+
+
+def _design_point(task: tuple[Spec, int | None], options: Options, clock: Clock) -> Result | None:
+    if clock.left is not None and clock.left <= 0:
+        return None
+    return run_design(
+        task[0], replace(options, count=task[1], n_jobs=1, verbose=False, time_limit=clock.left)
+    )
+
+
+def _points(result: Result | None, angle: float | None) -> list[_Point]:
+    if result is None or result.layout is None or result.report is None:
+        return []
+    if angle is not None:
+        return [_Point(angle, result.layout)] * result.ok
+    value = result.report.margin_db if result.spec.match is None else result.report.match_error
+    lawful = Job(result.spec).judged(result.layout, result.report).lawful
+    return [_Point(value, result.layout)] if lawful and value is not None else []
+
+
+def _front(spec: Spec, points: list[_Point], scanned: bool, stopped: str | None) -> Tradeoff:
+    sign = 1 if spec.match is None else -1
+    kept: list[_Point] = []
+    for point in sorted(points, key=lambda point: (len(point.layout), -sign * point.value)):
+        if not kept or sign * (point.value - kept[-1].value) > 0:
+            kept.append(point)
+    if spec.match is not None:
+        quantity, required = "match_error", spec.match.tolerance
+    elif scanned:
+        quantity, required = "scan_deg", max(float(np.max(mask.scan_deg)) for mask, _ in spec.masks)
+    else:
+        quantity, required = "margin_db", max(mask.margin_db for mask, _ in spec.masks)
+    return Tradeoff(
+        quantity=quantity,
+        n_elements=tuple(len(point.layout) for point in kept),
+        values=tuple(float(point.value) for point in kept),
+        layouts=tuple(point.layout for point in kept),
+        required=required,
+        stopped=stopped,
+    )
