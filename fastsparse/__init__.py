@@ -12,6 +12,8 @@ from ._version import __version__
 _HOMES = {
     "bessel": ["ring_matrix"],
     "errors": ["InputError"],
+    "estimators.masked": ["PlanarArray", "RingArray", "ShapedBeamArray"],
+    "estimators.matched": ["BasisPursuitArray", "BayesianArray", "MatrixPencilArray"],
     "estimators.rvm": ["FastRVM"],
     "feasibility.questions": ["limits"],
     "feasibility.report": ["Limits"],

@@ -51,7 +51,7 @@ def bayesian(
     grid_density : float, optional
         Candidate positions per wavelength.
     noise : float, optional
-        The paper's sigma cubed: the variance of a random error added to those samples, when the
+        The paper's sigma squared: the variance of a random error added to those samples, when the
         reference peaks at ``2 * length + 1``, as a half-wavelength array of unit weights does.
         By default none is added.
     initial_noise : float, optional

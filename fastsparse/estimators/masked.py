@@ -1,0 +1,192 @@
+"""Estimators that are fitted to a mask."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from ..errors import InputError
+from ..result import Result
+from ..spec import Aperture, Beam, Mask, Spec, TwoWay
+from ..synthesis.methods import methods_for
+from ..verification.verifier import verify
+from .base import ArrayEstimator, with_shared_doc
+
+Beams = Mask | Beam | Sequence[Beam]
+
+
+@dataclass(eq=False, repr=False)
+class MaskEstimator(ArrayEstimator):
+    """The base of the estimators that meet a mask."""
+
+    _: KW_ONLY
+    excitation: str = "complex"
+    max_dynamic_range_db: float | None = None
+    min_directivity_dbi: float | None = None
+    solver: str = "auto"
+
+    def _beams(self, mask: Beams) -> Sequence[Beam]:
+        if isinstance(mask, Mask):
+            rules = ("excitation", "max_dynamic_range_db", "min_directivity_dbi")
+            return [Beam(mask, **{key: getattr(self, key) for key in rules})]
+        beams = [mask] if isinstance(mask, Beam) else mask
+        if not isinstance(beams, list | tuple) or not beams or not all(isinstance(b, Beam) for b in beams):
+            raise InputError("give a Mask, such as Mask.pencil(...), a Beam, or a list of named Beams")
+        return beams
+
+    def _where(self) -> Aperture:
+        raise NotImplementedError
+
+    def _method(self, spec: Spec) -> tuple[str, dict[str, object]]:
+        return "auto", {}
+
+    def fit(self, mask: Beams, y: None = None, *, two_way: TwoWay | None = None) -> Self:
+        """Find the layout with the fewest elements that meets a mask.
+
+        Parameters
+        ----------
+        mask : Mask, Beam or list of Beam
+            A Beam brings its own excitation, dynamic range and directivity, in place of the estimator's.
+        y : None
+            Ignored.
+        two_way : TwoWay, optional
+            A mask on the product of two of the beams.
+
+        Returns
+        -------
+        self
+        """
+        spec = Spec(self._where(), self._beams(mask), two_way=two_way)
+        return self._design(spec, *self._method(spec))
+
+    def score(self, mask: Beams, y: None = None) -> float:
+        """Return the fitted layout's least margin to a mask, in dB; negative if it breaks it."""
+        check_is_fitted(self)
+        margin = verify(replace(self.result_.spec, beams=self._beams(mask)), self.layout_).margin_db
+        return np.inf if margin is None else margin
+
+
+@with_shared_doc
+@dataclass(eq=False, repr=False)
+class RingArray(MaskEstimator):
+    """Concentric rings that meet a mask.
+
+    With `refine=False` this is the method of Pinchera and others (2019) alone.
+
+    Parameters
+    ----------
+    radius : float
+        Of the aperture, in wavelengths.
+    excitation, max_dynamic_range_db, min_directivity_dbi
+        As in `Beam`.
+    method : {"auto", "reweighted"}
+        "reweighted" adds the paper's rings to the search's starts.
+    solver : {"auto", "admm", "osqp"}
+    {shared}
+    radii_, counts_ : ndarray of shape (rings,)
+        Each ring's radius in wavelengths, and its elements.
+    """
+
+    radius: float | None = None
+    _: KW_ONLY
+    method: str = "auto"
+
+    def _where(self) -> Aperture:
+        return self._aperture("rings", radius=self.radius)
+
+    def _method(self, spec: Spec) -> tuple[str, dict[str, object]]:
+        return self.method, {}
+
+    def _keep(self, result: Result) -> None:
+        super()._keep(result)
+        if result.layout is not None:
+            radii = np.sort(np.hypot(*result.layout.positions.T))
+            first = np.flatnonzero(np.diff(radii, prepend=-1) > 1e-6)
+            self.radii_, self.counts_ = radii[first], np.diff(first, append=len(radii))
+
+
+@with_shared_doc
+@dataclass(eq=False, repr=False)
+class ShapedBeamArray(MaskEstimator):
+    """A line of elements that meets any power mask.
+
+    One beam with complex weights at free positions starts from the method of Morabito and others
+    (2015), which `refine=False` gives alone. Other jobs get the starts that `design` would pick.
+
+    Parameters
+    ----------
+    length : float
+        Of the aperture, in wavelengths.
+    lattice, sites
+        As in `Aperture`.
+    excitation, max_dynamic_range_db, min_directivity_dbi
+        As in `Beam`.
+    n_fields : int
+        How many of the fields that have the wanted power pattern are followed.
+    grid_density : float
+        Candidate positions to a wavelength.
+    epsilon : float
+        How far the l1 step may stray from a field over the main beam, as a relative norm.
+    threshold : float
+        Elements weaker than this share of the strongest are dropped at first.
+    solver : {"auto", "admm", "osqp"}
+    {shared}
+    """
+
+    length: float | None = None
+    _: KW_ONLY
+    lattice: float | None = None
+    sites: Sequence[Sequence[float]] | None = None
+    n_fields: int = 3
+    grid_density: float = 8.0
+    epsilon: float = 0.02
+    threshold: float = 0.02
+
+    def _where(self) -> Aperture:
+        return self._aperture("linear", length=self.length, lattice=self.lattice, sites=self.sites)
+
+    def _method(self, spec: Spec) -> tuple[str, dict[str, object]]:
+        if "shaped" not in methods_for(spec):
+            return "auto", {}
+        return "shaped", {
+            key: getattr(self, key) for key in ("n_fields", "grid_density", "epsilon", "threshold")
+        }
+
+
+@with_shared_doc
+@dataclass(eq=False, repr=False)
+class PlanarArray(MaskEstimator):
+    """Elements on a plane, at free positions or on given sites, that meet one or more masks.
+
+    Parameters
+    ----------
+    size : (float, float), optional
+        The sides of a rectangle, in wavelengths.
+    radius : float, optional
+        Or the radius of a disc.
+    lattice, lattice_type, sites
+        As in `Aperture`.
+    excitation, max_dynamic_range_db, min_directivity_dbi
+        As in `Beam`.
+    method : {"auto", "reweighted", "integer", "product"}
+        The start. The mixed-integer program's lower bound is in `result_.notes`.
+    solver : {"auto", "admm", "osqp"}
+    {shared}
+    """
+
+    size: Sequence[float] | None = None
+    _: KW_ONLY
+    radius: float | None = None
+    lattice: float | None = None
+    lattice_type: str = "square"
+    sites: Sequence[Sequence[float]] | None = None
+    method: str = "auto"
+
+    def _where(self) -> Aperture:
+        keys = ("size", "radius", "lattice", "lattice_type", "sites")
+        return self._aperture("planar", **{key: getattr(self, key) for key in keys})
+
+    def _method(self, spec: Spec) -> tuple[str, dict[str, object]]:
+        return self.method, {}
