@@ -19,6 +19,7 @@ _HOMES = {
     "feasibility.report": ["Limits"],
     "io.export": ["export_layout"],
     "io.layout_file": ["read_layout", "write_layout"],
+    "io.pattern_file": ["read_element"],
     "io.spec_file": ["read_spec", "write_spec"],
     "layout": ["Layout"],
     "page": ["write_report"],

@@ -8,3 +8,6 @@ MAX_REFERENCE_ELEMENTS = 2_000
 MAX_MEMORY_BYTES = 8 * 2**30
 MAX_LEVEL_DB = 300.0
 MAX_SCAN_POINTS = 2e9  # directions that the verifier samples in one region
+MAX_SPEC_BYTES = 16 * 2**20
+MAX_PATTERN_ANGLES = 7_201  # values of theta, or of phi, in an element's pattern
+MAX_SAMPLES = 100_000  # of a pattern to match

@@ -24,8 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=UNITS,
         help="the length unit to write: for hfss (default: cm), feko (m) or csv (wl); the rest are in metres",
     )
-    parser.add_argument("--steer", type=float, metavar="THETA", help="steer the beam this many degrees off broadside")
-    parser.add_argument("--phi", type=float, metavar="PHI", help="towards this azimuth, in degrees from +x (default: 0)")
+    parser.add_argument(
+        "--steer", type=float, metavar="THETA", help="steer the beam this many degrees off broadside"
+    )
+    parser.add_argument(
+        "--phi", type=float, metavar="PHI", help="towards this azimuth, in degrees from +x (default: 0)"
+    )
     parser.add_argument("--beam", metavar="NAME", help="the beam to write, if there are several")
 
 

@@ -18,13 +18,23 @@ def add_layout_arguments(parser: argparse.ArgumentParser) -> None:
     """Offer `[SPEC] LAYOUT`, and the options that say what a layout file does not."""
     parser.add_argument("spec", metavar="SPEC", nargs="?", help="a spec file (TOML)")
     parser.add_argument(
-        "layout", metavar="LAYOUT", help="a layout: CSV, or a file of HFSS, CST, FEKO, MATLAB, Acoular or OSKAR"
+        "layout",
+        metavar="LAYOUT",
+        help="a layout: CSV, or a file of HFSS, CST, FEKO, MATLAB, Acoular or OSKAR",
     )
     group = parser.add_argument_group("reading the layout")
-    group.add_argument("--format", type=str.lower, choices=FORMATS, help="its format (default: told from the content)")
-    group.add_argument("--unit", type=str.lower, choices=UNITS, help="its length unit, if it states none; wl is wavelengths")
-    group.add_argument("--frequency", metavar="F", help="as in 28GHz (default: the spec's, else the layout's)")
-    group.add_argument("--wave-speed", metavar="M/S", type=float, help="for sound, as in 343 (default: that of light)")
+    group.add_argument(
+        "--format", type=str.lower, choices=FORMATS, help="its format (default: told from the content)"
+    )
+    group.add_argument(
+        "--unit", type=str.lower, choices=UNITS, help="its length unit, if it states none; wl is wavelengths"
+    )
+    group.add_argument(
+        "--frequency", metavar="F", help="as in 28GHz (default: the spec's, else the layout's)"
+    )
+    group.add_argument(
+        "--wave-speed", metavar="M/S", type=float, help="for sound, as in 343 (default: that of light)"
+    )
 
 
 def read_inputs(args: argparse.Namespace) -> "tuple[Spec | None, Layout]":

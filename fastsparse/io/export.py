@@ -1,22 +1,29 @@
 """Layouts for field solvers and other programs."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from .._types import Array
 from ..errors import InputError
 from ..layout import Layout
 from ..spec import values
 from . import units
 from .arrays import acoular, cst, feko, hfss, matlab, native, oskar
 from .layout_file import FORMATS, scaled
+from .spec_units import direction
 from .text import PathLike, refuse_unwritable, write_whole
 
-_WRITERS = {"csv": native, "hfss": hfss, "cst": cst, "feko": feko, "matlab": matlab, "acoular": acoular, "oskar": oskar}
+_WRITERS = {
+    "csv": native,
+    "hfss": hfss,
+    "cst": cst,
+    "feko": feko,
+    "matlab": matlab,
+    "acoular": acoular,
+    "oskar": oskar,
+}
 # The first is the default. HFSS documents only the suffix cm.
 _UNITS = {"csv": ("wl", "m", "cm", "mm"), "hfss": ("cm", "m", "mm"), "feko": ("m", "cm", "mm")}
 
@@ -28,13 +35,6 @@ def export_unit(format: str, unit: str | None) -> str:
     if unit not in allowed:
         raise InputError(f"the format {format} takes lengths in {' or '.join(allowed)}, not {unit}")
     return unit
-
-
-def _direction(steer: float | Sequence[float]) -> Array:
-    theta, phi = values.vector("steer", steer if values.is_list(steer) else (steer, 0.0), 2)
-    if abs(theta) > 90:
-        raise InputError(f"`steer` has theta = {theta:g}; it is measured from broadside, up to 90 degrees")
-    return math.sin(math.radians(theta)) * np.array([math.cos(math.radians(phi)), math.sin(math.radians(phi))])
 
 
 def export_layout(
@@ -76,10 +76,12 @@ def export_layout(
     format = values.choice("format", format, FORMATS)
     listing = scaled(layout, export_unit(format, unit), frequency, wave_speed)
     if beam is not None or format != "csv":
-        name = next((n for n in (beam, *layout.names) if n in layout.names and n.lower() == str(beam).lower()), beam)
+        name = next(
+            (n for n in (beam, *layout.names) if n in layout.names and n.lower() == str(beam).lower()), beam
+        )
         listing = replace(listing, weights=layout.beam(name), names=())
     if steer is not None:
-        phase = np.exp(-2j * np.pi * layout.positions @ _direction(steer))
+        phase = np.exp(-2j * np.pi * layout.positions @ np.array(direction("steer", steer)))
         listing = replace(listing, weights=(np.asarray(listing.weights).T * phase).T)
     refuse_unwritable(path)
     files = {Path(path): _WRITERS[format].write(listing)}

@@ -64,7 +64,9 @@ def read_layout(
         wavelength_m = wavelength_m or listing.wavelength_m
         xyz = listing.xyz / units.per_wavelength(listing.unit, wavelength_m, ASK_FREQUENCY)
         if (depth := np.ptp(xyz[:, 2])) > LENGTH_TOLERANCE:
-            raise InputError(f"z varies by {depth:.3g} wavelengths; the array must be flat, and parallel to the xy plane")
+            raise InputError(
+                f"z varies by {depth:.3g} wavelengths; the array must be flat, and parallel to the xy plane"
+            )
         weights = np.ones(len(xyz)) if listing.weights is None else listing.weights
         return Layout(xyz[:, :2], weights, listing.names, wavelength_m)
 

@@ -20,7 +20,7 @@ MINUS_SIGNS = "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"
 PLAIN = str.maketrans(MINUS_SIGNS, "-" * len(MINUS_SIGNS), "\u200b\u200e\u200f\u2060")
 NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?"
 
-_FILLER = " \t,;\"\xa0"
+_FILLER = ' \t,;"\xa0'
 _STARTS_NUMERIC = re.compile(rf"[\"'\s,;]*[-+{MINUS_SIGNS}]?\.?\d")
 _COMMA_SEPARATES = re.compile(r",\D|\D,|,$|\.\d*,|,\d+\.|,[^\s,]*,")
 _GROUPED = re.compile(r"\W?[1-9]\d{0,2}[.,]\d{3}")
@@ -76,7 +76,8 @@ def without_comments(lines: Iterable[Line], *marks: str) -> list[Line]:
     return [
         line
         for line in lines
-        if not line.bare.startswith(marks) or re.match(r"#(N/A|[A-Z/0]{3,7}[!?]|#+\s*[,;\t]\s*-?\d)", line.bare)
+        if not line.bare.startswith(marks)
+        or re.match(r"#(N/A|[A-Z/0]{3,7}[!?]|#+\s*[,;\t]\s*-?\d)", line.bare)
     ]
 
 
@@ -111,13 +112,19 @@ def to_number(cell: str, line: Line, what: str = "a cell") -> float:
         if not plain:
             raise line.error(f"{what} is empty; fill it in, or remove the row") from None
         try:  # Fortran writes 1.0D-05, and 1.0-105 when the exponent is long
-            value = float(re.sub(r"(?<=\d)(?:[dD](?=[-+]\d+$)|(?=[-+]\d{3}$))", "e", plain) if "." in plain else plain)
+            value = float(
+                re.sub(r"(?<=\d)(?:[dD](?=[-+]\d+$)|(?=[-+]\d{3}$))", "e", plain) if "." in plain else plain
+            )
         except ValueError:
             value = math.nan
     if value == -math.inf and "db" in what.lower():
         return -LARGEST
     if not abs(value) < LARGEST or "_" in cell:
-        fix = "; write numbers without thousands separators" if re.search(r"\d[., ']\d{3}[., ']\d|\d[ ']\d{3}", cell) else ""
+        fix = (
+            "; write numbers without thousands separators"
+            if re.search(r"\d[., ']\d{3}[., ']\d|\d[ ']\d{3}", cell)
+            else ""
+        )
         raise line.error(f"{what} holds {cell[:40]!r}, which is not a usable number{fix}")
     return value
 

@@ -1,31 +1,56 @@
 """Spec files: TOML."""
 
 import dataclasses
-import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+from ..caps import MAX_SPEC_BYTES
+from ..element_pattern import ElementPattern
 from ..errors import InputError
 from ..spec import Aperture, Beam, Mask, Match, Region, Spec, TwoWay, values
-from .text import PathLike, read_text, write_whole
+from . import spec_units, toml_text, units
+from .spec_links import MATCH_FILES, Links
+from .spec_units import Scale, Table
+from .text import PathLike, located, read_text, refuse_unwritable, write_whole
 
 SPEC_VERSION = 1
-Table = dict[str, Any]
 
 
 def _fields(kind: type, *without: str) -> list[str]:
     return [field.name for field in dataclasses.fields(kind) if field.name not in without]
 
 
-_MASK_KEYS = [*_fields(Mask, "regions"), "region", "max_beamwidth_deg"]
+_MASK_KEYS = [*_fields(Mask, "regions"), "region", "max_beamwidth_deg", *spec_units.MASK_DEGREES]
 _KEYS = {
-    "the top level": ["version", "title", "margin_db", "wavelength_m", "array", "match", "beam", "two_way"],
-    "[array]": _fields(Aperture, "element"),
-    "[match]": _fields(Match),
+    "the top level": [
+        "version",
+        "title",
+        "margin_db",
+        *spec_units.TOP_KEYS,
+        "array",
+        "match",
+        "beam",
+        "two_way",
+    ],
+    "[array]": _fields(Aperture),
+    "[match]": [*_fields(Match), *MATCH_FILES, *spec_units.MATCH_DEGREES],
     "[[beam]]": _fields(Beam, "mask") + _MASK_KEYS,
-    "[[beam.region]]": _fields(Region),
+    "[[beam.region]]": [*_fields(Region), *spec_units.REGION_DEGREES],
     "[two_way]": ["beams", *_MASK_KEYS],
+}
+# What people write for a key that is spelt nothing like it.
+_MEANT = {
+    "aperture": "array",
+    "diameter": "radius",
+    "spacing": "min_spacing",
+    "pitch": "lattice",
+    "sidelobe_db": "upper_db",
+    "max_db": "upper_db",
+    "min_db": "lower_db",
+    "freq": "frequency",
+    "units": "unit",
 }
 
 
@@ -35,31 +60,36 @@ def read_spec(path: PathLike) -> Spec:
     Parameters
     ----------
     path : str or path
+        Files that the spec names are looked for beside it.
 
     Returns
     -------
     Spec
+        In wavelengths and sines, whatever units the file uses.
 
     Raises
     ------
     InputError
         With the file, the key and the likely fix.
     """
-    text = read_text(path)
-    with _at(str(path)):
-        try:
-            document = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"not valid TOML: {error}") from None
-        return _spec(document)
+    text = read_text(path, MAX_SPEC_BYTES)
+    with located(path):
+        return _spec(toml_text.parse(text), Path(path).parent)
 
 
-@contextmanager
-def _at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+def _unknown(key: str, kind: str) -> InputError:
+    homes = [home for home, keys in _KEYS.items() if key in keys]
+    if _MEANT.get(key) in _KEYS[kind]:
+        fix = f"did you mean `{_MEANT[key]}`?"
+    elif key == "region":
+        fix = "write the heading as [[beam.region]], below a [[beam]]"
+    elif homes:
+        fix = f"it belongs in {homes[0]}" + ", above the first heading" * (homes[0] == "the top level")
+    elif (stem := key.rpartition("_"))[0] in _KEYS[kind] and stem[2] in (*units.METRES, *units.HERTZ):
+        fix = f'write `{stem[0]}` with the unit in its value, as in "12 {stem[2]}"'
+    else:
+        fix = values.suggestion(key, _KEYS[kind])
+    return InputError(f"unknown key `{key[:60]}`; {fix}")
 
 
 def _table(value: Any, kind: str, *required: str) -> Table:
@@ -67,22 +97,20 @@ def _table(value: Any, kind: str, *required: str) -> Table:
         raise InputError(f"expected a table of keys under the heading {kind}")
     for key in value:
         if key not in _KEYS[kind]:
-            homes = [home for home, keys in _KEYS.items() if key in keys]
-            fix = f"it belongs in {homes[0]}" if homes else values.suggestion(key, _KEYS[kind])
-            raise InputError(f"unknown key `{key}`; {fix}")
+            raise _unknown(key, kind)
     for key in required:
         if key not in value:
-            raise InputError(f"`{key}` is missing")
+            raise InputError(f"`{key}` is missing; add it under {kind}")
     return dict(value)
 
 
 def _tables(value: Any, heading: str) -> list[Any]:
     if not isinstance(value, list):
-        raise InputError(f"write the heading with double brackets: [[{heading}]]")
+        raise InputError(f"this needs a heading with double brackets: [[{heading}]]")
     return value
 
 
-def _spec(document: Table) -> Spec:
+def _spec(document: Table, folder: Path) -> Spec:
     version = values.integer("version", document.get("version", 1), least=1)
     if version > SPEC_VERSION:
         raise InputError(
@@ -90,34 +118,42 @@ def _spec(document: Table) -> Spec:
         )
     top = _table(document, "the top level")
     if "array" not in top:
-        raise InputError("the [array] table is missing")
-    with _at("[array]"):
-        aperture = Aperture(**_table(top["array"], "[array]", "geometry"))
+        raise InputError("the [array] table is missing; `fastsparse example` has specs to start from")
+    scale = Scale.of(top)
+    links = Links(folder, scale)
+    with located("[array]"):
+        table = _table(top["array"], "[array]", "geometry")
+        linked = links.array(table)
+        aperture = Aperture(**scale.array(table), **linked)
+        if isinstance(aperture.element, ElementPattern):
+            aperture.element.require(plane=aperture.geometry != "linear")
     shared = {"margin_db": top["margin_db"]} if "margin_db" in top else {}
     beams, match, two_way = [], None, None
     for number, entry in enumerate(_tables(top.get("beam", []), "beam"), 1):
-        with _at(f"[[beam]] {number}"):
-            table = shared | _table(entry, "[[beam]]")
+        with located(f"[[beam]] {number}"):
+            table = scale.mask(shared | _table(entry, "[[beam]]"))
             beams.append(Beam(_take_mask(table, "beam"), **table))
     if "match" in top:
-        with _at("[match]"):
-            match = Match(**_table(top["match"], "[match]", "tolerance"))
+        with located("[match]"):
+            table = _table(top["match"], "[match]", "tolerance")
+            linked = links.match(table)
+            match = Match(**scale.match(table), **linked)
             if shared:
                 raise InputError("`margin_db` applies to masks; lower `tolerance` instead")
     if "two_way" in top:
-        with _at("[two_way]"):
-            table = shared | _table(top["two_way"], "[two_way]", "beams")
+        with located("[two_way]"):
+            table = scale.mask(shared | _table(top["two_way"], "[two_way]", "beams"))
             two_way = TwoWay(table["beams"], _take_mask(table, "two_way"))
-    title, wavelength = top.get("title", ""), top.get("wavelength_m")
-    return Spec(aperture, beams, match=match, two_way=two_way, title=title, wavelength_m=wavelength)
+    title = top.get("title", "")
+    return Spec(aperture, beams, match=match, two_way=two_way, title=title, wavelength_m=scale.wavelength_m)
 
 
 def _take_mask(table: Table, heading: str) -> Mask:
     """Build a mask, and remove its keys from the table."""
     regions = []
     for number, entry in enumerate(_tables(table.pop("region", []), f"{heading}.region"), 1):
-        with _at(f"region {number}"):
-            regions.append(Region(**_table(entry, "[[beam.region]]")))
+        with located(f"region {number}"):
+            regions.append(Region(**spec_units.region(_table(entry, "[[beam.region]]"))))
     if "max_beamwidth_deg" in table:
         regions.append(Region(max_beamwidth_deg=table.pop("max_beamwidth_deg")))
     return Mask(regions, **{key: table.pop(key) for key in _MASK_KEYS if key in table})
@@ -133,14 +169,42 @@ def _mask_table(mask: Mask) -> Table:
     return _changed(mask, "regions") | {"region": [_changed(region) for region in mask.regions]}
 
 
-def spec_to_toml(spec: Spec) -> str:
-    """Return the text of a spec's file."""
+def _scale_table(wavelength_m: float | None) -> Table:
+    """Give a frequency where a short one makes exactly this wavelength."""
+    if wavelength_m is None:
+        return {}
+    text = units.format_hertz(units.SPEED_OF_LIGHT / wavelength_m)
+    with suppress(InputError):
+        if units.wavelength(text) == wavelength_m:
+            return {"frequency": text}
+    return {"wavelength_m": wavelength_m}
+
+
+def _element_table(element: object, folder: PathLike) -> Table:
+    if not isinstance(element, ElementPattern):
+        raise InputError(
+            "an `element` function cannot be saved in a spec file; tabulate it as a CSV and use read_element"
+        )
+    try:
+        name = Path(os.path.relpath(element.path, os.path.realpath(folder)))
+    except ValueError:  # on another drive
+        name = Path(element.path)
+    return {"file": name.as_posix(), **element.options}
+
+
+def spec_to_toml(spec: Spec, folder: PathLike = ".") -> str:
+    """Return the text of a spec's file, to be kept in `folder`."""
     import tomli_w
 
+    if not isinstance(spec, Spec):
+        raise InputError(f"expected a Spec, not {type(spec).__name__}")
+    document = {"version": SPEC_VERSION} | _changed(
+        spec, "aperture", "beams", "match", "two_way", "wavelength_m"
+    )
+    document |= _scale_table(spec.wavelength_m)
+    document["array"] = _changed(spec.aperture, "element")
     if spec.aperture.element is not None:
-        raise InputError("an `element` function cannot be saved in a spec file")
-    document = {"version": SPEC_VERSION} | _changed(spec, "aperture", "beams", "match", "two_way")
-    document["array"] = _changed(spec.aperture)
+        document["array"]["element"] = _element_table(spec.aperture.element, folder)
     if spec.match is not None:
         document["match"] = _changed(spec.match)
     else:
@@ -157,5 +221,20 @@ def write_spec(path: PathLike, spec: Spec) -> None:
     ----------
     path : str or path
     spec : Spec
+        An element from `read_element` is saved as the name of its file, relative to `path`.
+
+    Raises
+    ------
+    InputError
+        If reading the file would not give this spec: its element is a Python function, or the
+        element's file has changed.
     """
-    write_whole(path, spec_to_toml(spec))
+    refuse_unwritable(path)
+    folder = Path(path).parent
+    text = spec_to_toml(spec, folder)
+    with located("the spec cannot be saved"):
+        if len(text.encode(errors="replace")) > MAX_SPEC_BYTES:
+            raise InputError(f"it is larger than the limit of {MAX_SPEC_BYTES >> 20} MiB")
+        if _spec(toml_text.parse(text), folder).aperture.element != spec.aperture.element:
+            raise InputError("the file of its `element` has changed since it was read")
+    write_whole(path, text)

@@ -50,7 +50,11 @@ def write(listing: Listing) -> str:
     """Return the file's text."""
     rows = listing.polar_rows()
     keys = _ATTRIBUTES[: 3 if (rows[:, 3:] == [1, 0]).all() else 5]
-    lines = ['<?xml version="1.0" encoding="utf-8"?>', '<MicArray name="fastsparse">', f"  <!-- {listing.note()} -->"]
+    lines = [
+        '<?xml version="1.0" encoding="utf-8"?>',
+        '<MicArray name="fastsparse">',
+        f"  <!-- {listing.note()} -->",
+    ]
     for number, row in enumerate(rows, 1):
         attributes = " ".join(f'{key}="{digits(value)}"' for key, value in zip(keys, row, strict=False))
         lines.append(f'  <pos Name="Point {number}" {attributes}/>')

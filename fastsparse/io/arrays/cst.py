@@ -43,7 +43,12 @@ def read(lines: list[Line], unit: str | None) -> Listing:
 def write(listing: Listing) -> str:
     """Return the file's text."""
     frequency = SPEED_OF_LIGHT / (listing.wavelength_m or np.nan)
-    lines = ["# Created by fastsparse", "# unit: meters", f"# design frequency: {digits(frequency)} Hz", _TITLES]
+    lines = [
+        "# Created by fastsparse",
+        "# unit: meters",
+        f"# design frequency: {digits(frequency)} Hz",
+        _TITLES,
+    ]
     for number, row in enumerate(listing.polar_rows(), 1):
         lines.append("\t".join([str(number), *map(digits, row), "0", "0", "0"]))
     return "\n".join(lines) + "\n"

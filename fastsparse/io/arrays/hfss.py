@@ -56,7 +56,10 @@ def _read_index(lines: list[Line], unit: str | None) -> Listing:
     rows = without_comments(lines[start + 1 :], "#", "!")
     check_count(len(rows))
     # A source's name holds commas, as in A[1,2].
-    rows = [Line(line.number, "0" + re.sub(r'^\s*"?(?:\[[^\]]*\]|[^\s,;])+', "", line.text, count=1)) for line in rows]
+    rows = [
+        Line(line.number, "0" + re.sub(r'^\s*"?(?:\[[^\]]*\]|[^\s,;])+', "", line.text, count=1))
+        for line in rows
+    ]
     reader = Rows(rows)
     cells = ((line, reader.exactly(line, 5, "source, file, x, y, z")[2:]) for line in rows)
     return Listing(to_matrix(cells, "xyz"), unit or "m")

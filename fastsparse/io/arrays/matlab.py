@@ -121,7 +121,9 @@ def _faces_x(normal: Array | None, xyz: Array) -> bool:
     if normal.ndim == 2 and len(normal) == 2 and np.allclose(normal[1], 90):
         return False
     if normal.any():
-        raise InputError("`ElementNormal` must be [0; 90] (facing +z) or [0; 0] (facing +x) for every element")
+        raise InputError(
+            "`ElementNormal` must be [0; 90] (facing +z) or [0; 0] (facing +x) for every element"
+        )
     return True
 
 

@@ -57,7 +57,9 @@ def _unit(table: Table, index: int, fallback: str | None) -> str:
         with located(f"line {table.header.number}"):
             return length_unit(table.titles[index], stated)
     if fallback is None:
-        raise table.header.error(f"the column {axis!r} has no unit; name it {axis}_wl or {axis}_mm, or {ASK_UNIT}")
+        raise table.header.error(
+            f"the column {axis!r} has no unit; name it {axis}_wl or {axis}_mm, or {ASK_UNIT}"
+        )
     return fallback
 
 
@@ -65,7 +67,9 @@ def _beam_columns(table: Table) -> dict[str, tuple[int | None, int | None]]:
     """Return the columns of amplitude and phase for each beam's name."""
 
     def named(prefix: str) -> dict[str, int]:
-        found = [(m[1], i) for i, t in enumerate(table.titles) if (m := re.fullmatch(f"(?i){prefix}[_ ](.+)", t))]
+        found = [
+            (m[1], i) for i, t in enumerate(table.titles) if (m := re.fullmatch(f"(?i){prefix}[_ ](.+)", t))
+        ]
         if len(dict(found)) < len(found):
             raise table.header.error("two columns have the same title; remove one")
         return dict(found)
@@ -94,7 +98,9 @@ def _refuse_strangers(table: Table, used: list[int], complete: bool) -> None:
             raise table.header.error(f"unknown column {table.titles[index]!r}; {fix}")
 
 
-def _weights(table: Table, data: dict[int, Array], name: str, amplitude: int | None, phase: int | None) -> Array:
+def _weights(
+    table: Table, data: dict[int, Array], name: str, amplitude: int | None, phase: int | None
+) -> Array:
     size = np.ones(len(table.rows)) if amplitude is None else data[amplitude]
     if not name and amplitude is not None and table.keys[amplitude].endswith("_db"):
         if size.max() > MAX_LEVEL_DB:

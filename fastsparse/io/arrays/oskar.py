@@ -17,7 +17,9 @@ MARK = "OSKAR layout from fastsparse"
 def weights_path(path: PathLike, spelling: str = "apodisation") -> Path:
     """Return where a layout's weights go. Only layout.txt claims OSKAR's own name for them."""
     path = Path(path)
-    return path.parent / (f"{spelling}.txt" if path.name.lower() == "layout.txt" else f"{path.stem}_{spelling}.txt")
+    return path.parent / (
+        f"{spelling}.txt" if path.name.lower() == "layout.txt" else f"{path.stem}_{spelling}.txt"
+    )
 
 
 def data_rows(lines: list[Line]) -> list[Line]:
@@ -35,7 +37,11 @@ def _padded(lines: list[Line], least: int, most: int) -> Array:
         cells = reader.cells(line)
         if reader.spaces_and_decimal_commas and "," in line.text:
             raise line.error("a comma here could separate values or mark decimals; use decimal points")
-        if not least <= len(cells) <= most or re.search(r"\S *\t *\t *\S|^\t", line.text) and len(cells) < len(reader.cells(rows[0])):
+        if (
+            not least <= len(cells) <= most
+            or (re.search(r"\S *\t *\t *\S|^\t", line.text)
+            and len(cells) < len(reader.cells(rows[0])))
+        ):
             raise line.error(f"expected {least} to {most} values with no empty cell, found {len(cells)}")
         padded.append((line, cells + ["0"] * (most - len(cells))))
     return to_matrix(padded, ["a cell"] * most)
@@ -50,11 +56,17 @@ def read(lines: list[Line], unit: str | None, path: PathLike) -> Listing:
             with located(beside.name):
                 weights = _padded(split_lines(text), 1, 2) @ np.array([1, 1j])
                 if len(weights) != len(xyz):
-                    raise InputError(f"{len(weights)} weights for {len(xyz)} elements; one file is truncated or stale")
+                    raise InputError(
+                        f"{len(weights)} weights for {len(xyz)} elements; one file is truncated or stale"
+                    )
     ours = any(MARK.lower() in line.text.lower() for line in lines[:5])
     if ours and weights is None:
-        raise InputError(f"the weights that were written with it are missing; put {weights_path(path).name} beside it")
-    return Listing(xyz, "m" if ours else unit or "m", weights, (), noted_wavelength(x for x in lines if "#" in x.text))
+        raise InputError(
+            f"the weights that were written with it are missing; put {weights_path(path).name} beside it"
+        )
+    return Listing(
+        xyz, "m" if ours else unit or "m", weights, (), noted_wavelength(x for x in lines if "#" in x.text)
+    )
 
 
 def write(listing: Listing) -> str:

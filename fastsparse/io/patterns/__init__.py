@@ -1,1 +1,1 @@
-"""Element patterns in each file format. Every module has `read`, which returns blocks of samples."""
+"""Element patterns in each file format. Every module's `read` returns the file's blocks."""

@@ -1,0 +1,131 @@
+"""What a pattern file holds: blocks of far fields, each on a grid of theta and phi."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._types import Array
+from ...caps import MAX_LEVEL_DB, MAX_PATTERN_ANGLES
+from ...errors import InputError
+from ..rows import Line
+
+COMPONENTS = ("total", "co", "x", "y", "rhcp", "lhcp")
+# Rows that take each polarisation out of Ludwig's third components (x, y), under exp(+jwt).
+_PROJECTIONS = {
+    "x": (1, 0),
+    "y": (0, 1),
+    "rhcp": (0.5**0.5, 0.5**0.5 * 1j),
+    "lhcp": (0.5**0.5, -(0.5**0.5) * 1j),
+}
+
+
+@dataclass(frozen=True)
+class FarField:
+    """One direction for each of `rows`, in degrees, and the field there."""
+
+    rows: Sequence[Line]
+    theta: Array
+    phi: Array
+    total: Array
+    xy: Array | None = None  # complex, shape (2, n)
+    co: Array | None = None  # where the file names a co-polar part, and gives no `xy`
+    gain_dbi: float | None = None
+
+    @classmethod
+    def of(cls, rows: Sequence[Line], theta: Array, phi: Array, basis: str, a: Array, b: Array) -> "FarField":
+        """Take the complex pair (theta, phi), (right, left) or (x, y), as `basis` says."""
+        if basis == "spherical":
+            cos, sin = np.cos(np.radians(phi)), np.sin(np.radians(phi))
+            a, b = a * cos - b * sin, a * sin + b * cos
+        elif basis == "circular":
+            a, b = (a + b) / 2**0.5, (a - b) / (2**0.5 * 1j)
+        return cls(rows, theta, phi, np.hypot(np.abs(a), np.abs(b)), np.array([a, b]))
+
+    def with_gain(self, gain_db: Array) -> "FarField":
+        """Note the gain that the file states."""
+        return replace(self, gain_dbi=float(gain_db.max()))
+
+    def magnitude(self, component: str) -> Array:
+        """Return one of `COMPONENTS`."""
+        if component == "total":
+            return self.total
+        if component == "co" and self.co is not None:
+            return self.co
+        if self.xy is None:
+            raise InputError(f'the file does not give the component {component!r}; use component = "total"')
+        return np.abs(
+            np.dot(self._co_polar(self.xy) if component == "co" else _PROJECTIONS[component], self.xy)
+        )
+
+    def _co_polar(self, xy: Array) -> Array:
+        """Choose the polarisation that holds most of the power at broadside: linear at any slant, or circular."""
+        distance = np.abs((self.theta + 180) % 360 - 180)
+        near = xy[:, distance <= distance.min() + 1e-6] / (self.total.max() or 1)
+        coherence = near @ near.conj().T / near.shape[1]
+        if np.trace(coherence).real < 1e-3:
+            raise InputError(
+                "the pattern has a null at broadside, so `co` is undefined; choose total, x, y, rhcp or lhcp"
+            )
+        choices = np.array(
+            [np.linalg.eigh(coherence.real)[1][:, -1], _PROJECTIONS["rhcp"], _PROJECTIONS["lhcp"]]
+        )
+        return choices[np.einsum("ki,ij,kj->k", choices, coherence, choices.conj()).real.argmax()]
+
+    def on_grid(self, values: Array) -> tuple[Array, Array, Array]:
+        """Return theta, phi and the values as a matrix. Each direction must come once, in any order."""
+        for name, angles in (("theta", self.theta), ("phi", self.phi)):
+            if abs(angles[at := np.abs(angles).argmax()]) > 360.001:
+                raise self.rows[at].error(f"{name} is {angles[at]:g} degrees; angles run from -360 to 360")
+        (theta, i), (phi, j) = (
+            np.unique(a.round(6) + 0.0, return_inverse=True) for a in (self.theta, self.phi)
+        )
+        if max(len(theta), len(phi)) > MAX_PATTERN_ANGLES:
+            raise InputError(f"more than the limit of {MAX_PATTERN_ANGLES} values of theta or phi")
+        cells, first = np.unique(i * len(phi) + j, return_index=True)
+        if len(cells) < len(i):
+            at = np.setdiff1d(np.arange(len(i)), first)[0]
+            raise self.rows[at].error(
+                f"theta {self.theta[at]:g}, phi {self.phi[at]:g} comes twice; keep one pattern"
+            )
+        if len(cells) < len(theta) * len(phi):
+            gap = int(np.append(cells != np.arange(len(cells)), True).argmax())
+            raise self.rows[-1].error(
+                f"the rows end here, and none is for theta {theta[gap // len(phi)]:g}, phi {phi[gap % len(phi)]:g};"
+                " the file is truncated, or its directions are not a grid"
+            )
+        return theta, phi, values[first].reshape(len(theta), len(phi))
+
+
+class Block(NamedTuple):
+    """A pattern in a file. Its rows are parsed only if it is the one chosen."""
+
+    frequency: float | None
+    load: Callable[[], FarField]
+
+
+def paired(columns: Array) -> Array:
+    """Join columns of real and imaginary parts, which alternate."""
+    return columns[::2] + 1j * columns[1::2]
+
+
+def from_db(levels: Array, rows: Sequence[Line]) -> Array:
+    """Return the field for levels in dB."""
+    if levels.max() > MAX_LEVEL_DB:
+        raise rows[levels.argmax()].error(f"the level is over {MAX_LEVEL_DB:g} dB")
+    return 10 ** (np.maximum(levels, -3000) / 20)
+
+
+def unsigned(values: Array, rows: Sequence[Line], what: str) -> Array:
+    """Refuse negative magnitudes, which are most likely in dB."""
+    if values.min() < 0:
+        raise rows[values.argmin()].error(f"{what} is negative; if it is in dB, its title must say so")
+    return values
+
+
+def stated_frequency(value: float, line: Line) -> float:
+    """Check a frequency in hertz that a file states."""
+    if not 0 < value <= 1e18:
+        raise line.error(f"the frequency cannot be {value:g} Hz")
+    return float(value)
