@@ -29,6 +29,7 @@ _HOMES = {
     "plot.tradeoff": ["plot_tradeoff"],
     "plot.uv_map": ["plot_map"],
     "result": ["Result", "Tradeoff"],
+    "robustness": ["Tolerance", "tolerance"],
     "spec": ["Aperture", "Beam", "Mask", "Match", "Region", "Spec", "TwoWay"],
     "synthesis.api": ["design", "tradeoff"],
     "synthesis.run": ["DesignInterrupted"],

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from .._version import __version__
 from ..errors import InputError
-from . import check, design, example, export, limits, plot, tradeoff
+from . import check, design, example, export, limits, plot, tolerance, tradeoff
 
-_COMMANDS = (design, check, plot, export, tradeoff, limits, example)
+_COMMANDS = (design, check, plot, tolerance, export, tradeoff, limits, example)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -105,16 +105,16 @@ def draw_cut(view: View, phi_deg: float | None, reach: float | None, ax: Axes | 
     level = np.where(view.visible(line(t)), view.level_db(line(t)), np.nan)
     label = "highest over the scan" if view.scanned and view.element else "pattern"
     ax.plot(*_thinned(t, level), color=style.PATTERN, linewidth=1.2 if lobes < 150 else 0.6, label=label)
-    tops = [0.0, *level[np.isfinite(level)][np.argsort(level[np.isfinite(level)])[-1:]]]
+    tops = [float(np.nanmax(level, initial=0))]
     tops += _draw_other_traces(ax, view, line, t) + _draw_mask(ax, view, line, t)
     bottom = view.floor_db(level)
-    if view.matched is not None and not ray[1]:
-        _draw_reference(ax, view, view.matched, t, ray[0])
     if worst is not None:
         height = max(float(view.bound_level_db(worst.bound, worst.uv[None])[0]), bottom)
         ax.plot([worst.uv @ ray], [height], label=str(worst), **style.WORST)
         tops.append(height)
     ax.set(xlim=(low, high), ylim=(bottom, max(tops) + 3), ylabel="level (dB)")
+    if view.matched is not None and not ray[1]:
+        _draw_reference(ax, view, view.matched, t, ray[0])
     _label(ax, view, line, phi)
     return ax
 
@@ -235,8 +235,8 @@ def _draw_reference(ax: Axes, view: View, spec: Spec, t: Array, sense: float) ->
     ax.plot(*_thinned(along, in_db(reference)), color=style.LIMIT, label="reference", **look)
     at = int(error.argmax())
     if np.ptp(t) > 2 - 1e-9:  # a close-up may not hold the largest
-        mark = style.WORST | {"clip_on": True}
-        ax.plot([along[at]], [in_db(ours[at])], label=f"largest error: {in_db(error[at]):.1f} dB", **mark)
+        height = max(float(in_db(ours[at])), ax.get_ylim()[0])
+        ax.plot([along[at]], [height], label=f"largest error: {in_db(error[at]):.1f} dB", **style.WORST)
 
 
 def _label(ax: Axes, view: View, line: _Line, phi: float) -> None:

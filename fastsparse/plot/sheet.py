@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from ..errors import InputError
 from ..layout import Layout
@@ -84,7 +85,8 @@ def sheet(pictures: list[Panel], heading: str = "") -> Figure:
     columns = 1 if len(pictures) == 1 or any(panel.wide for panel in pictures) else 2
     rows = -(-len(pictures) // columns)
     width, height = (9.0, 3.8) if all(panel.wide for panel in pictures) else (5.8, 5.0)
-    figure = Figure(figsize=(width * columns, height * rows + 0.4 * bool(heading)), layout="constrained")
+    size = (width * columns, height * rows + 0.4 * bool(heading))
+    figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(h_pad=0.1, w_pad=0.1))
     for index, panel in enumerate(pictures, 1):
         panel.draw(ax=figure.add_subplot(rows, columns, index))
     if heading:

@@ -98,7 +98,7 @@ class View:
         named = [level for limit in self.limits for level in levels(limit.bound.limit)]
         shown = shown[np.isfinite(shown)]
         usual = float(np.quantile(shown, 0.6)) if len(shown) else 0.0
-        return 10 * float(np.floor(min(min(named, default=0) - 10, max(usual - 8, -120), -30) / 10))
+        return 10 * float(np.floor(min(min(named, default=0) - 10, max(usual - 12, -120), -30) / 10))
 
 
 def check_arguments(layout: object, spec: object) -> None:
