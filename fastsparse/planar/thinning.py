@@ -9,7 +9,7 @@ from .._types import Tick
 from ..errors import InputError
 from ..refine.search import Entry, Job, Search
 from ..verification.peaks import Pattern
-from .thinning_anneal import Anneal, Draft, Polish, Spacing, anneal_cost
+from .thinning_anneal import Anneal, Draft, Polish, Spacing, Style, anneal_cost
 from .thinning_feed import Feed
 from .thinning_grid import Sites
 from .thinning_pair import Beams, Pair
@@ -18,6 +18,7 @@ _MOST_DENSE_SITES = 400  # up to here, a dense solver does better with free ampl
 _STEP = 0.1  # nominal seconds
 _FILLS = (0.55, 0.8, 0.35, 1.0, 0.2, 0.68, 0.9, 0.45, 0.1)  # of the sites, tried until one meets the spec
 _DB_PER_NEPER = 7.0  # a high guess at the margin that a change in log(count) is worth
+_MOST_MISSES = 300
 _LONGEST = 6000  # steps of one anneal; beyond this, more runs do better than longer ones
 
 
@@ -32,8 +33,8 @@ def suits(job: Job) -> bool:
 
 def budget(job: Job) -> float:
     """Return the nominal seconds for each of two searches at the default effort."""
-    size = (len(geometry.sites(job.spec.aperture)) / 400) ** 1.5
-    return 0.5 + 92 * size / (1 + size)
+    sites = len(geometry.sites(job.spec.aperture))
+    return min(0.3 + 1.6 * sites**1.5 / (sites + 60), 100.0)
 
 
 def _margin(ratio: float) -> float:
@@ -43,8 +44,9 @@ def _margin(ratio: float) -> float:
 class ThinningSearch(Search):
     """Search for the fewest sites that meet a spec, or for the best margin of `job.count` of them.
 
-    Short runs at several fills find a layout. The count then falls in strides, which halve at each
-    miss, while the runs grow longer. Until the spec is met, the count goes where the margin is best.
+    Short runs at several fills find a layout. The count then falls in strides, which shrink at each
+    miss, while the runs grow longer. Half of the runs melt a good layout in part; the rest start afresh.
+    Until the spec is met, the count goes where the margin is best.
     """
 
     def __init__(self, job: Job, rng: np.random.Generator) -> None:
@@ -59,7 +61,10 @@ class ThinningSearch(Search):
         self.run: Anneal | Polish | None = None
         self.nearest: Draft | None = None  # the draft of the best margin
         self.runs = self.misses = self.repairs = 0
-        self.stride, self.length = 0.35, 1.0
+        self.held: Draft | None = None  # the draft that partial melts start from
+        self.style = self.tried = Style()  # that of the held draft, and that of this run
+        self.kind, self.leap = 0, False  # whether this run is a melt, and whether it tries a far lower count
+        self.strides = [0.25, 0.05]  # in log(count), for each kind
 
     @property
     def _met(self) -> bool:
@@ -88,7 +93,7 @@ class ThinningSearch(Search):
                 self.spent += self.run.cost
                 tick()
         elif isinstance(self.run, Anneal):
-            self._polish(self.run.best, self.run.steps // 10)
+            self._polish(self.run.best, max(self.run.steps // 8, min(self.run.steps // 2, 400)))
         else:
             self._judge(self.run.best, tick)
 
@@ -98,48 +103,61 @@ class ThinningSearch(Search):
 
     def _plan(self) -> None:
         """Start the next run, or finish."""
-        self.repairs = 0
+        rng, self.repairs = self.rng, 0
         cost, left = anneal_cost(self.beams, self.spacing), self._allowance - self.spent
         self.spent += 3e-4 + 2 * cost
+        melt = self.held is not None and self.runs > 3 and rng.random() < 0.5
+        self.leap = not melt and rng.random() < 0.5 * left / self._allowance - 0.15
+        self.kind = int(melt)
         count = self._next_count()
         if count is None:
             self.done = True
             return
         shortest = np.clip(self._allowance / (100 * cost), 100, 300)
-        steps = int(max(min(shortest * self.length, _LONGEST, self._allowance / (8 * cost)), shortest))
+        longest = min(_LONGEST, self._allowance / (10 * cost))
+        steps = max(
+            min(0.25 * self.spent / cost, longest) * (0.25 if melt else 0.5 if self.leap else 1), shortest
+        )
         # A run that the budget would cut short gives nothing.
-        steps = max(min(steps, int((0.8 * left - 2 * self._check_cost(count)) / cost)), 40)
-        defocus = self.runs > 0 and self.rng.random() < 0.3
-        demand = np.mean([feed.start(self.rng, defocus) for feed in self.feeds], axis=0)
+        steps = int(max(min(steps, (0.7 * left - 2 * self._check_cost(count)) / cost), 40))
+        defocus = self.runs > 0 and rng.random() < 0.3
+        demand = np.mean([feed.start(rng, defocus) for feed in self.feeds], axis=0)
         for mask in self.beams.masks:
             mask.forget()
         if not self.runs and self.job.count is None and not any(feed.equal for feed in self.feeds):
             weights = [feed.weights for feed in self.feeds]
             self._polish(Draft(self.spacing.packed, weights, np.full(len(weights), np.inf)), steps)
             return
-        presence = demand * count / len(demand) * self.rng.uniform(0.9, 1.1, len(demand))
+        presence = demand * count / len(demand)
+        if melt and self.held is not None:
+            presence = self.held.presence
+            for feed, own in zip(self.feeds, self.held.weights, strict=True):
+                feed.resume(own)
+        presence = presence * rng.uniform(0.9, 1.1, len(demand))
         level = 1.0 if self._met or self.nearest is None else min(self.nearest.worst, 10.0)
-        self.run = Anneal(self.beams, self.spacing, presence, count, steps, level)
+        self.tried = self.style.varied(rng) if self.runs else self.style
+        skip = rng.uniform(0.35, 0.8) if melt else 0.0
+        self.run = Anneal(self.beams, self.spacing, presence, count, steps, level, self.tried, skip)
 
     def _next_count(self) -> int | None:
         """Return the count to try next, or None if no run is likely to help."""
+        if self.misses >= _MOST_MISSES:
+            return None
+        if self.job.count is not None:
+            return self.most
         if self.best is not None and self._met:
             count = len(self.best.layout)
             spare = min(self.best.slack / _DB_PER_NEPER, 0.5) if not self.misses else 0.0
-            fewer = min(round(count * math.exp(-max(self.stride, spare))), count - 1)
-            return fewer if fewer > 0 and self.misses < 150 else None
-        if self.job.count is not None and not self.runs:
-            return self.most
-        if self.job.count is None and self.runs < len(_FILLS):
+            stride = self.rng.uniform(0.05, 0.5) if self.leap else self.strides[self.kind]
+            return min(round(count * math.exp(-max(stride, spare))), count - 1) or None
+        if self.runs < len(_FILLS) and not self.kind:
             return max(round(_FILLS[self.runs] * self.most), 1)
         assert self.nearest is not None
         # The nearer the miss, the more of the budget it is worth.
-        patience = 1 / (1 + 3 * max(-_margin(self.nearest.worst), 0))
-        if self.misses >= 150 or (
-            self.job.count is None and self.misses >= 4 and self.spent > patience * self._allowance
-        ):
+        patience = 1 / (1 + max(-_margin(self.nearest.worst), 0))
+        if self.misses >= 8 and self.spent > patience * self._allowance:
             return None
-        count = self.nearest.count * math.exp(self.rng.normal() * 0.25 / self.length**0.5)
+        count = self.nearest.count * math.exp(self.rng.normal() * (0.03 if self.kind else 0.25))
         return int(np.clip(round(count), 1, self.most))
 
     def _judge(self, draft: Draft, tick: Tick) -> None:
@@ -153,30 +171,36 @@ class ThinningSearch(Search):
             return
         before, was_met = self.job.rank(self.best), self._met
         nearer = self.nearest is None or draft.worst < self.nearest.worst
-        if _margin(draft.worst) > -0.02 if was_met else nearer:
+        margin = _margin(draft.worst)
+        mendable = self.job.count is None and not all(feed.equal for feed in self.feeds)
+        if margin > -0.02 if was_met else nearer:
             entry = self._verify(draft, tick)
-            short = entry.slack < 0 <= _margin(draft.worst) and self.job.count is None
-            if short and self.repairs < 3 and not all(feed.equal for feed in self.feeds):
+            if mendable and entry.slack < 0 <= margin + 0.015 and self.repairs < 3:
                 self.repairs += 1
                 self._add_peaks(draft, tick)
                 self.spent += 2 * self._check_cost(draft.count)
-                self._polish(draft, 150)
+                self._polish(draft, 300)
                 return
         if nearer:
             self.nearest = draft
         self.runs += 1
         self._balance(draft)
-        if self.job.rank(self.best) < before:
-            self.misses = 0
-            self.stride *= 1.2 if self.stride < 0.1 else 1.0
-        elif was_met:
-            self.misses += 1
-            self.stride = max(self.stride / 2, 0.002)
-            self.length = max(self.length, 0.06 / self.stride)
-        else:
-            self.misses += 1
-        if not self._met and (self.job.count is not None or self.runs >= len(_FILLS)):
-            self.length = min(1.3 * self.length, 30.0)
+        better = self.job.rank(self.best) < before
+        if better or self.held is None or (was_met and self._promising(draft)):
+            self.held, self.style = draft, self.tried
+        self.misses = 0 if better else self.misses + 1
+        if was_met and not self.leap:
+            stride = self.strides[self.kind] * (1.7 if better else 0.8 if margin > -0.15 else 0.6)
+            self.strides[self.kind] = min(max(stride, 0.002), 0.35)
+
+    def _promising(self, draft: Draft) -> bool:
+        """Tell whether a miss is a better layout to go on from than the one that is held."""
+        assert self.held is not None
+        worth = [min(_margin(d.worst), 0) - _DB_PER_NEPER / 3 * math.log(d.count) for d in (draft, self.held)]
+        assert self.best is not None
+        if self.held.count < len(self.best.layout):  # that one was a miss too
+            return _margin(draft.worst) > _margin(self.held.worst) - 0.01
+        return worth[0] > worth[1]
 
     def _verify(self, draft: Draft, tick: Tick) -> Entry:
         chosen = draft.presence > 0

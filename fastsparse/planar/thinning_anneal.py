@@ -7,6 +7,7 @@ The price is steered so that the variance follows a schedule to zero, which leav
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -67,18 +68,43 @@ class Draft:
         return float(self.ratios.max())
 
 
+class Style(NamedTuple):
+    """Factors on an anneal's settings. No one choice serves every mask, so a search varies them."""
+
+    noise: float = 1.0
+    learn: float = 1.8  # how fast the multipliers grow
+    slack: float = 1.1
+
+    def varied(self, rng: np.random.Generator) -> "Style":
+        """Draw a style near this one, drawn back a little towards the usual."""
+        step = np.exp(rng.normal(size=3) * [0.5, 0.35, 0.15])
+        return Style(*np.minimum(np.array(self) ** 0.75 * np.array(Style()) ** 0.25 * step, [2, 5, 1.8]))
+
+
 class Anneal:
-    """One run of `steps` steps towards `count` elements, whose worst ratio is hoped to be `level`."""
+    """One run of `steps` steps towards `count` elements, whose worst ratio is hoped to be `level`.
+
+    The share `skip` of the schedule is left out, so that a good layout is only partly melted.
+    """
 
     def __init__(
-        self, beams: Beams, spacing: Spacing, presence: Array, count: int, steps: int, level: float
+        self,
+        beams: Beams,
+        spacing: Spacing,
+        presence: Array,
+        count: int,
+        steps: int,
+        level: float,
+        style: Style,
+        skip: float,
     ) -> None:
+        self.style, self.skip = style, skip
         self.beams, self.feeds, self.spacing = beams, beams.feeds, spacing
         self.count, self.steps, self.level = count, steps, level
         self.presence, self.speed = presence.copy(), np.zeros(len(presence))
         move_presence(self.presence, self.speed, np.zeros(len(presence)), 0.0, 0.0, float(count))
         self.speed[:] = 0
-        self.taken, self.price, self.variance = 0, 0.01, 1.0
+        self.taken, self.price, self.variance = 0, 0.01, 0.0 if skip else 1.0
         self.best = Draft(self.presence, [], np.full(len(self.feeds), np.inf))
         self.cost = anneal_cost(beams, spacing)
 
@@ -89,15 +115,16 @@ class Anneal:
 
     def step(self, rng: np.random.Generator) -> None:
         """Move the sites and the weights once."""
-        x, progress = self.presence, self.taken / self.steps
+        x, style = self.presence, self.style
+        progress = self.skip + (1 - self.skip) * self.taken / self.steps
         self.taken += 1
         memory, friction = min(self.steps / 12, 100), max(20 / self.steps, 0.015)
-        learn = (0.4 + 0.8 * progress**2) / memory
-        aim = Aim(self.level, 0.28 - 0.23 * progress, 1 - 1 / memory, learn)
+        learn = style.learn * (0.4 + 0.8 * progress**2) / memory
+        aim = Aim(self.level, style.slack * (0.28 - 0.23 * progress), 1 - 1 / memory, learn)
         goal = 0.2025 * (1 - progress) ** 1.7 * (1 - 0.9 * self.count / len(x)) + 0.002
         change = max(25 / self.steps, 0.015) * min((self.variance - goal) / (goal + 0.02), 1)
-        self.price = min(max(self.price * math.exp(change), 1e-4), 0.5)
-        noise = 0.2 * (1 - progress) * math.sqrt(120 * self.price * friction / _RATE)
+        self.price = min(max(self.price * math.exp(change), 1e-5), 0.5)
+        noise = 0.2 * style.noise * (1 - progress) * math.sqrt(120 * self.price * friction / _RATE)
         force, variance = (rng.random(len(x)) - 0.5) * noise, 0.0
         total = sum(feed.emphasis for feed in self.feeds)
         shared = self.beams.shared_pull(x, aim)[1]
@@ -118,6 +145,8 @@ class Anneal:
 
     def _round(self) -> None:
         chosen = self.spacing.choose(self.presence, self.count)
+        if chosen.sum() < self.count and self.feeds[0].for_margin:  # the count is then part of the job
+            chosen = self.spacing.choose(self.presence + 2 * self.spacing.packed, self.count)
         level = self.best.worst if self.best.weights else _EXACT
         ratios = self.beams.ratios(chosen, level)
         if not self.best.weights or self._outlook(ratios) < self._outlook(self.best.ratios):
@@ -152,7 +181,9 @@ class Polish:
         self.ratios = beams.ratios(draft.presence, _EXACT)
         # The beams of equal amplitudes stay as they are.
         self.fixed = np.array([feed.worst(draft.presence, _EXACT) if feed.equal else 0.0 for feed in feeds])
-        self.slack = 0.05 if np.isfinite(draft.worst) else 0.5  # weights that no run has tuned have far to go
+        self.slack = float(np.clip(2 * (self.ratios.max() - 1), 0.015, 0.1))
+        if not np.isfinite(draft.worst):  # weights that no run has tuned have far to go
+            self.slack = 0.5
         self.cost = sum(feeds[i].cost + 1e-5 for i in self.free) + beams.pair_cost
 
     @property
@@ -167,7 +198,7 @@ class Polish:
 
     def step(self, rng: np.random.Generator) -> None:
         """Move the free weights once."""
-        slack = self.slack * (0.004 / self.slack) ** (self.taken / self.steps)
+        slack = self.slack * (0.001 / self.slack) ** (self.taken / self.steps)
         self.taken += 1
         feeds, ratios = self.beams.feeds, self.fixed.copy()
         aims = [Aim(ratio, slack, 0.95, 0.1) for ratio in self.ratios]
