@@ -2,6 +2,7 @@
 
 import base64
 import html
+import re
 from dataclasses import replace
 from itertools import groupby
 
@@ -66,7 +67,7 @@ def write_report(path: PathLike, result: Result) -> None:
         "</table>",
         *(_limits(result.spec, result.report) if result.report and result.report.regions else []),
         *(_pictures(result.spec, result.layout, result.ok) if result.layout is not None else []),
-        f"<h2>Spec</h2>\n<pre>{_lines(_spec_text(result.spec))}</pre>",
+        f"<h2>Spec</h2>\n<pre>{_lines(_compact(_spec_text(result.spec)))}</pre>",
         f"<footer>fastsparse {__version__}, seed {_text(str(result.seed))}</footer>\n</body>\n</html>\n",
     ]
     write_whole(path, "\n".join(parts))
@@ -107,6 +108,12 @@ def _pictures(spec: Spec, layout: Layout, ok: bool) -> list[str]:
             parts.append(f'<img{wide} alt="{panel.description}" src="data:image/png;base64,{data}">')
         parts.append("</div>")
     return parts
+
+
+def _compact(toml: str) -> str:
+    """Put each short list of numbers on one line."""
+    short = r"\[\n((?: +[-+.\w]+,\n){1,4}) *\]"
+    return re.sub(short, lambda found: f"[{' '.join(found[1].split())[:-1]}]", toml)
 
 
 def _spec_text(spec: Spec) -> str:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ._builds import Errors, Trials
 from ._threads import check_jobs, spread
 from ._types import Array
 from .errors import InputError
 from .layout import Layout
 from .spec import Spec, values
-from .verification.builds import Errors, Trials
 from .verification.report import as_html, as_text
 from .verification.rules import DB_TOLERANCE
 from .verification.verifier import MATCH_TOLERANCE
@@ -249,4 +249,4 @@ def _advice(outcome: Tolerance) -> list[str]:
     if margin is None or outcome.share >= 0.95 or not 0.05 <= margin.designed - margin.p05 < math.inf:
         return []
     used = math.ceil(10 * (margin.designed - margin.p05)) / 10
-    return [f"the errors use up to {used:g} dB in 95 % of arrays; design with a `margin_db` of that or more"]
+    return [f"the errors use up to {used:g} dB in 95 % of arrays; try a `margin_db` of that or more"]

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--steerings", type=int, default=4, metavar="N", help="tried on each scanned array (default: 4)")
     add("--min-share", type=_share, default=0.0, metavar="P", help="exit with 1 if fewer arrays pass")
     add("--seed", type=int, default=0, help="the random seed (default: 0)")
-    add("-j", "--jobs", type=int, metavar="N", help="threads (default: all cores); the result is the same")
+    add("--jobs", type=int, metavar="N", help="threads (default: all cores); the result is the same")
     add_json_flag(parser)
 
 

@@ -150,7 +150,7 @@ def _condition(view: View, bound: Bound) -> str:
     elif view.scanned and view.element and bound.sign < 0:
         words.append("lowest over the scan")
     if bound.frequency != 1:
-        words.append(f"at {bound.frequency:.3g} times the frequency")
+        words.append(f"at {bound.frequency:.3g} f₀")
     return ", ".join(words)
 
 
@@ -243,13 +243,19 @@ def _label(ax: Axes, view: View, line: _Line, phi: float) -> None:
     name = "u" if phi == 0 else "v" if phi == 90 else "u cos φ + v sin φ"
     ax.set_xlabel(f"{name}, seen from the steered beam" if view.scanned else name)
     ax.grid(alpha=0.3)
+    ax.locator_params("x", nbins=int(np.clip(1.4 * style.inches_wide(ax), 4, 9)))
     if view.extent <= 1 and not view.scanned and np.hypot(*line.origin) < 1e-6:
         top = ax.secondary_xaxis("top", functions=(_to_degrees, _to_sine))
         top.set_xlabel("θ (degrees)", fontsize="small")
         top.tick_params(labelsize="small")
         if np.abs(ax.get_xlim()).min() > 0.9 and np.ptp(ax.get_xlim()) > 1:
-            top.set_ticks([-90, -60, -45, -30, -15, 0, 15, 30, 45, 60, 90])
-    style.set_title(ax, view.name, "pattern" if view.linear and not phi else f"cut at φ = {phi:.1f}°")
+            roomy = style.inches_wide(ax) > 4
+            top.set_ticks(
+                [-90, -60, -45, -30, -15, 0, 15, 30, 45, 60, 90] if roomy else [-60, -30, 0, 30, 60]
+            )
+    through = " through ({:z.4g}, {:z.4g})".format(*view.centre) * bool(np.hypot(*line.origin) >= 1e-6)
+    title = "pattern" if view.linear and not phi else f"cut at φ = {phi:.1f}°{through}"
+    style.set_title(ax, view.name, title)
     style.legend_below(ax)
 
 

@@ -17,6 +17,7 @@ from .view import beam_index, beam_names, check_arguments
 _OUTLINE: dict[str, Any] = {"fill": False, "edgecolor": style.QUIET, "linestyle": "--", "label": "aperture"}
 _KEEP_OUT: dict[str, Any] = {"facecolor": style.LIMIT, "alpha": 0.18, "linewidth": 0, "label": "keep out"}
 _COLOURS: dict[str, Any] = {"cmap": "viridis", "vmin": 0, "vmax": 1, "zorder": 3, "edgecolors": "#222222"}
+_EQUAL = 0.4  # where equal amplitudes sit on the colour scale, whose top is too pale for small dots
 
 
 def plot_layout(
@@ -68,7 +69,9 @@ def _unit(metres: float | None) -> str:
 def _draw_line(ax: Axes, x: Array, amplitude: Array, aperture: Aperture | None) -> None:
     size = float(np.clip(400 / len(x), 2, 7))
     ax.vlines(x, 0, amplitude, color="#bbbbbb", linewidth=size / 7)
-    ax.scatter(x, amplitude, size**2, amplitude, linewidths=0.4 * (size > 3), **_COLOURS)
+    dots = ax.scatter(x, amplitude, size**2, amplitude, linewidths=0.4 * (size > 3), **_COLOURS)
+    if np.ptp(amplitude) < 1e-9:
+        dots.set_clim(0, 1 / _EQUAL)
     ax.set(ylim=(0, 1.08), ylabel="amplitude, over the largest")
     if aperture is None:
         return
@@ -97,9 +100,9 @@ def _draw_plane(ax: Axes, xy: Array, amplitude: Array, aperture: Aperture | None
     if aperture is not None and aperture.thinned:
         ax.plot(*geometry.sites(aperture).T, ".", color="#bbbbbb", markersize=size / 3, label="sites")
     dots = ax.scatter(xy[:, 0], xy[:, 1], size**2, amplitude, linewidths=0.4 * (size > 3), **_COLOURS)
-    if np.ptp(amplitude) < 1e-9:  # the top of the scale is too pale for small dots
-        dots.set_clim(0, 2.5)
-        ax.plot([], [], "o", color=dots.cmap(0.4), label="equal amplitudes")
+    if np.ptp(amplitude) < 1e-9:
+        dots.set_clim(0, 1 / _EQUAL)
+        ax.plot([], [], "o", color=dots.cmap(_EQUAL), label="equal amplitudes")
     else:
         ax.figure.colorbar(dots, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label="amplitude, over the largest")
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")

@@ -1,9 +1,11 @@
 """What all pictures share: colours, axes and plain text."""
 
 import textwrap
+from itertools import accumulate
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.transforms import ScaledTranslation
 
 from ..errors import InputError
 
@@ -48,12 +50,18 @@ def set_title(ax: Axes, beam: str, text: str) -> None:
     ax.set_title(wrapped(f"{beam}: {text}" if beam else text, 60), fontsize="medium", **PLAIN)
 
 
-def legend_below(ax: Axes, columns: int = 3) -> None:
-    """Put the legend under the axis label, where it hides no lobe."""
-    from matplotlib.transforms import ScaledTranslation
+def inches_wide(ax: Axes) -> float:
+    """Return the width of the axes, before any layout engine has moved them."""
+    return ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
 
+
+def legend_below(ax: Axes) -> None:
+    """Put the legend under the axis label, where it hides no lobe."""
     entries = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
-    if entries:
+    if entries.keys() - {"pattern"}:
+        # A legend wider than its axes would squeeze them. Small type has about 16 letters to the inch.
+        widths = sorted((0.5 + len(label) / 16 for label in entries), reverse=True)
+        columns = max(sum(total <= inches_wide(ax) for total in accumulate(widths)), 1)
         below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
         ax.legend(
             entries.values(),
@@ -63,6 +71,7 @@ def legend_below(ax: Axes, columns: int = 3) -> None:
             bbox_transform=below,
             borderaxespad=0,
             ncols=columns,
+            columnspacing=1,
             frameon=False,
             fontsize="small",
         )

@@ -117,7 +117,7 @@ def draw_map(view: View, reach: float | None, ax: Axes | None) -> Axes:
     level[~view.visible(np.sign(uv) * np.maximum(np.abs(uv) - cell / 2, 0))] = np.nan
 
     ax = style.axes(ax)
-    scale = Normalize(view.floor_db(level), float(np.nanmax(level, initial=0)))
+    scale = Normalize(view.floor_db(level, 4), float(np.nanmax(level, initial=0)))
     image = _PeakImage(ax, cmap="viridis", norm=scale, interpolation="nearest", origin="lower")
     image.set_data(level.T)
     image.set_extent((low[0], high[0], low[1], high[1]))

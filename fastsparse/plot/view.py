@@ -93,12 +93,12 @@ class View:
         field = self.pattern.magnitude(bound.at_design_frequency(uv)) / self.gain
         return in_db(field * bound.element(uv) ** bound.order if bound.element else field)
 
-    def floor_db(self, shown: Array) -> float:
+    def floor_db(self, shown: Array, room_db: float = 12) -> float:
         """Choose the foot of the dB scale: under every limit, and under most lobes."""
         named = [level for limit in self.limits for level in levels(limit.bound.limit)]
         shown = shown[np.isfinite(shown)]
         usual = float(np.quantile(shown, 0.6)) if len(shown) else 0.0
-        return 10 * float(np.floor(min(min(named, default=0) - 10, max(usual - 12, -120), -30) / 10))
+        return 10 * float(np.floor(min(min(named, default=0) - 10, max(usual - room_db, -120), -30) / 10))
 
 
 def check_arguments(layout: object, spec: object) -> None:

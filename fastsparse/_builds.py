@@ -6,21 +6,21 @@ from functools import partial
 
 import numpy as np
 
-from .._types import Array, no_tick
-from ..element import element_field, scan_envelope
-from ..errors import InputError
-from ..layout import Layout
-from ..pattern import field_at
-from ..references import sample_target
-from ..spec import Aperture, Mask, Spec, values
-from ..spec.mask import levels
-from ..spec.values import normalise
-from .bounds import Bound, BoundSet, compile_masks
-from .masks import decibels, judge, refuse_oversize
-from .metrics import _EVERYWHERE, _highest, _Sidelobes, _walk_out
-from .peaks import Pattern, find_peaks
-from .verifier import beam_weights
-from .zones import Zone, rays
+from ._types import Array, no_tick
+from .element import element_field, scan_envelope
+from .errors import InputError
+from .layout import Layout
+from .pattern import field_at
+from .references import sample_target
+from .spec import Aperture, Mask, Spec, values
+from .spec.mask import levels
+from .spec.values import normalise
+from .verification.bounds import Bound, BoundSet, compile_masks
+from .verification.masks import decibels, judge, refuse_oversize
+from .verification.metrics import _EVERYWHERE, _highest, _Sidelobes, _walk_out
+from .verification.peaks import Pattern, find_peaks
+from .verification.verifier import beam_weights
+from .verification.zones import Zone, rays
 
 Steering = tuple[float, float]
 _BROADSIDE = (0.0, 0.0)
@@ -122,7 +122,7 @@ class _Lobes:
         self.exist = bool(self.bound.zone.pieces) and top > 0
 
     def measure(self, built: Pattern, rng: np.random.Generator) -> tuple[float, float]:
-        """Return the peak sidelobe in dB, and the error's mean power at some directions among the sidelobes."""
+        """Return the peak sidelobe in dB, and the error's mean power among the sidelobes."""
         if not self.exist:
             return np.nan, np.nan
         zone = self.bound.zone
