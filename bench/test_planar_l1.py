@@ -47,7 +47,9 @@ def time_solver(benchmark, name, side, rounds):
         return (solver,), {}
 
     solution = benchmark.pedantic(lambda solver: solver.solve(reference()[0]), setup=setup, rounds=rounds)
-    benchmark.extra_info.update(status=solution.status, objective=solution.objective, steps=solution.iterations)
+    benchmark.extra_info.update(
+        status=solution.status, objective=solution.objective, steps=solution.iterations
+    )
     return solution
 
 

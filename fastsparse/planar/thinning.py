@@ -8,13 +8,14 @@ from .. import geometry
 from .._types import Tick
 from ..errors import InputError
 from ..refine.search import Entry, Job, Search
+from ..spec.mask import levels
 from ..verification.peaks import Pattern
 from .thinning_anneal import Anneal, Draft, Polish, Spacing, Style, anneal_cost
 from .thinning_feed import Feed
 from .thinning_grid import Sites
 from .thinning_pair import Beams, Pair
 
-_MOST_DENSE_SITES = 400  # up to here, a dense solver does better with free amplitudes
+_FEW_SITES, _MOST_DENSE_SITES, _DEEP_DB = 120, 700, -40.0
 _STEP = 0.1  # nominal seconds
 _FILLS = (0.55, 0.8, 0.35, 1.0, 0.2, 0.68, 0.9, 0.45, 0.1)  # of the sites, tried until one meets the spec
 _DB_PER_NEPER = 7.0  # a high guess at the margin that a change in log(count) is worth
@@ -23,18 +24,28 @@ _LONGEST = 6000  # steps of one anneal; beyond this, more runs do better than lo
 
 
 def suits(job: Job) -> bool:
-    """Tell whether `ThinningSearch` is the search for this job."""
+    """Tell whether `ThinningSearch` does better on this job than moving single elements does.
+
+    It does with equal amplitudes, and on many sites. On fewer, it does for pencil beams of ordinary
+    depth; shaped beams and deep nulls need the precision of a dense solver.
+    """
     spec = job.spec
     if not spec.aperture.thinned or spec.match is not None:
         return False
-    equal = any(beam.excitation == "uniform" for beam in spec.beams)
-    return equal or len(geometry.sites(spec.aperture)) > _MOST_DENSE_SITES
+    if any(beam.excitation == "uniform" for beam in spec.beams):
+        return True
+    plain = all(
+        not mask.shaped
+        and all(db >= _DEEP_DB * len(beams) for r in mask.regions for db in levels(r.upper_db))
+        for mask, beams in spec.masks
+    )
+    return len(geometry.sites(spec.aperture)) > (_FEW_SITES if plain else _MOST_DENSE_SITES)
 
 
 def budget(job: Job) -> float:
     """Return the nominal seconds for each of two searches at the default effort."""
     sites = len(geometry.sites(job.spec.aperture))
-    return min(0.3 + 1.6 * sites**1.5 / (sites + 60), 100.0)
+    return 0.3 + 42 * sites**2 / (sites**2 + 150**2) + 50 * min(sites / 10_000, 1)
 
 
 def _margin(ratio: float) -> float:
@@ -175,7 +186,11 @@ class ThinningSearch(Search):
         mendable = self.job.count is None and not all(feed.equal for feed in self.feeds)
         if margin > -0.02 if was_met else nearer:
             entry = self._verify(draft, tick)
-            if mendable and entry.slack < 0 <= margin + 0.015 and self.repairs < 3:
+            if (
+                mendable
+                and entry.slack < 0 <= margin + 0.015
+                and self.repairs < (5 if entry.slack > -0.01 else 2)
+            ):
                 self.repairs += 1
                 self._add_peaks(draft, tick)
                 self.spent += 2 * self._check_cost(draft.count)
@@ -195,12 +210,11 @@ class ThinningSearch(Search):
 
     def _promising(self, draft: Draft) -> bool:
         """Tell whether a miss is a better layout to go on from than the one that is held."""
-        assert self.held is not None
-        worth = [min(_margin(d.worst), 0) - _DB_PER_NEPER / 3 * math.log(d.count) for d in (draft, self.held)]
-        assert self.best is not None
+        assert self.held is not None and self.best is not None
+        gain = _margin(draft.worst) - min(_margin(self.held.worst), 0)
         if self.held.count < len(self.best.layout):  # that one was a miss too
-            return _margin(draft.worst) > _margin(self.held.worst) - 0.01
-        return worth[0] > worth[1]
+            return gain > -0.01
+        return gain > _DB_PER_NEPER / 3 * math.log(draft.count / self.held.count)
 
     def _verify(self, draft: Draft, tick: Tick) -> Entry:
         chosen = draft.presence > 0

@@ -147,7 +147,7 @@ class MaskField:
             return
         gain = float(pattern.magnitude(bounds.centre[None])[0]) if len(bounds.beams) > 1 else 1.0
         for finding in judge(
-            bounds, pattern, (gain * self.gain, bounds.mask.margin_db + 0.03), tick
+            bounds, pattern, (gain * self.gain, bounds.mask.margin_db + 0.15), tick
         ).findings:
             bound, uv = finding.bound, finding.uv[:_MOST_PEAKS]
             rows = np.column_stack([bound.at_design_frequency(uv), self._limits(bound, uv)])
