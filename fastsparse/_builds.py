@@ -126,7 +126,7 @@ class _Lobes:
         if not self.exist:
             return np.nan, np.nan
         zone = self.bound.zone
-        uv = rng.uniform(*zone.extent, (_FLOOR_SAMPLES, 2)) * [1, not zone.linear]
+        uv = rng.uniform(zone.extent[0], zone.extent[1], (_FLOOR_SAMPLES, 2)) * [1, not zone.linear]
         uv = np.vstack([self.peak, uv[zone.contains(uv)]])
         ideal, real = (field_at(p.xy, p.weights[0], uv) for p in (self.pattern, built))
         if not real[0]:

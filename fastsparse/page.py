@@ -5,6 +5,7 @@ import html
 import re
 from dataclasses import replace
 from itertools import groupby
+from pathlib import Path
 
 from ._version import __version__
 from .errors import InputError
@@ -67,7 +68,7 @@ def write_report(path: PathLike, result: Result) -> None:
         "</table>",
         *(_limits(result.spec, result.report) if result.report and result.report.regions else []),
         *(_pictures(result.spec, result.layout, result.ok) if result.layout is not None else []),
-        f"<h2>Spec</h2>\n<pre>{_lines(_compact(_spec_text(result.spec)))}</pre>",
+        f"<h2>Spec</h2>\n<pre>{_lines(_compact(_spec_text(result.spec, path)))}</pre>",
         f"<footer>fastsparse {__version__}, seed {_text(str(result.seed))}</footer>\n</body>\n</html>\n",
     ]
     write_whole(path, "\n".join(parts))
@@ -116,9 +117,9 @@ def _compact(toml: str) -> str:
     return re.sub(short, lambda found: f"[{' '.join(found[1].split())[:-1]}]", toml)
 
 
-def _spec_text(spec: Spec) -> str:
+def _spec_text(spec: Spec, path: PathLike) -> str:
     try:
-        return spec_to_toml(spec)
+        return spec_to_toml(spec, Path(path).parent)
     except InputError:
         if (element := spec.aperture.element) is None:
             raise

@@ -107,7 +107,7 @@ def draw_map(view: View, reach: float | None, ax: Axes | None) -> Axes:
     reach = check_reach(reach)
     middle, half = (np.zeros(2), view.extent) if reach is None else (view.centre, reach)
     low, high, cell = middle - half, middle + half, 2 * half / _CELLS
-    uv = low + cell * (np.stack(np.indices((_CELLS, _CELLS)), -1) + 0.5)
+    uv = low + cell * (np.indices((_CELLS, _CELLS)).transpose(1, 2, 0) + 0.5)
     level = in_db(_highest_in_cells(view, low, cell) * view.scale(uv))
     for known in (view.centre, *(limit.uv for limit in view.limits)):
         if (np.abs(known - middle) < half - 1e-12).all():
@@ -143,4 +143,5 @@ def _draw_edges(ax: Axes, view: View, cell: float) -> None:
                 ax.plot(*piece(np.linspace(0, 1, 361)).T, **look)
     if view.scanned:
         rim = np.exp(1j * np.linspace(0, 2 * np.pi, 361))
-        ax.plot(rim.real, rim.imag, ":", **look | {"label": "horizon at broadside"})
+        look["label"] = "horizon at broadside"
+        ax.plot(rim.real, rim.imag, ":", **look)
