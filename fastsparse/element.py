@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from .errors import InputError
 from .spec import Aperture
 
 _TINY = 1e-30
+_TABLE = 257  # samples of the element along u and along v
 _HIGHEST = 1e5  # of the field over that at the beam, which is infinite with the beam in a null
 
 
@@ -49,62 +51,111 @@ def scan_envelope(
     # The table is polar, as the worst steering turns with the direction however near the beam that is.
     radii, angles = np.maximum(np.linspace(0, reach, rings), 1e-4), 2 * np.pi * np.arange(spokes) / spokes
     grid = centre + radii[:, None, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-    steering = worst_steering(aperture, centre, limits, sign, grid.reshape(-1, 2))[0].reshape(grid.shape)
-    at_beam = np.maximum(element_field(aperture, centre + steering), _TINY)
-    return _Envelope(aperture, centre, sign, reach, steering, at_beam)
+    search = _Steerings(aperture, centre, limits, sign)
+    return _Envelope(search, reach, search.worst(grid))
 
 
-def worst_steering(
-    aperture: Aperture, centre: Array, limits: Array, sign: int, uv: Array
-) -> tuple[Array, Array]:
-    """Find, for each direction seen from the beam, the steering that is worst, and the field there."""
-    # Steerings are searched in the unit disc, which `limits` stretches to the scan ellipse.
-    if limits.all():
-        angle = np.linspace(0, 2 * np.pi, 16, endpoint=False)
-        rim = np.column_stack([np.cos(angle), np.sin(angle)])
-        starts, moves, step = np.vstack([[[0, 0]], rim[::2] / 3, rim * 2 / 3, rim]), rim[::2], 0.2
-    else:
-        axis = (limits > 0).astype(float)
-        starts, moves, step = np.linspace(-1, 1, 41)[:, None] * axis, np.array([axis, -axis]), 0.03
-    best, score = np.zeros_like(uv), np.full(len(uv), -np.inf)
+def _norm(uv: Array) -> Array:
+    return np.sqrt(uv[..., :1] ** 2 + uv[..., 1:] ** 2)
 
-    def consider(trial: Array) -> None:
-        trial = trial / np.maximum(np.hypot(trial[:, :1], trial[:, 1:]), 1)
-        beyond = np.hypot(*(uv + trial * limits).T) - 1
-        field = relative_field(aperture, centre, trial * limits, uv)
-        # An invisible direction scores below any visible one, and leads the search back into view.
-        value = np.where(beyond > 1e-12, -1e6 * (1 + beyond), sign * np.minimum(field, _HIGHEST))
-        better = value > score
-        best[better], score[better] = trial[better], value[better]
 
-    for start in starts:
-        consider(np.broadcast_to(start, uv.shape))
-    for shrink in 0.55 ** np.arange(9):
-        for move in moves:
-            consider(best + step * shrink * move)
-    return best * limits, relative_field(aperture, centre, best * limits, uv)
+@dataclass(frozen=True, eq=False)
+class _Steerings:
+    """The scan range as the unit disc, which `limits` stretches to the scan ellipse."""
+
+    aperture: Aperture
+    centre: Array
+    limits: Array
+    sign: int
+
+    def field(self, uv: Array, steering: Array) -> Array:
+        return np.minimum(relative_field(self.aperture, self.centre, steering * self.limits, uv), _HIGHEST)
+
+    def worst(self, grid: Array) -> Array:
+        """Find the worst steering for each direction of a polar grid."""
+        from .kernels.peaks import best_shifts
+
+        # A simulated element has ripples, so every steering of a fine lattice is tried before any descent.
+        starts, moves, step = self._lattice()
+        axis = np.linspace(-1, 1, _TABLE)
+        table = element_field(self.aperture, np.stack(np.meshgrid(axis, axis, indexing="ij"), -1))
+        gains = self.sign / np.maximum(
+            element_field(self.aperture, self.centre + starts * self.limits), _TINY
+        )
+        best = starts[best_shifts(table, grid.reshape(-1, 2), starts * self.limits, gains)].reshape(
+            grid.shape
+        )
+        score = np.full(grid.shape[:2], -np.inf)
+
+        def consider(trial: Array) -> None:
+            seen = grid + trial * self.limits  # a trial slides along the horizon, and along the range's rim
+            trial = trial + seen * (1 / np.maximum(_norm(seen), 1) - 1) * stretch
+            trial /= np.maximum(_norm(trial), 1)
+            beyond = _norm(grid + trial * self.limits)[..., 0] - 1
+            # An invisible direction scores below any visible one, and leads the search back into view.
+            value = np.where(beyond > 1e-5, -1e6 * (1 + beyond), self.sign * self.field(grid, trial))
+            better = value > score
+            np.copyto(best, trial, where=better[..., None])
+            np.copyto(score, value, where=better)
+
+        stretch = (self.limits > 0) / np.maximum(self.limits, _TINY)
+        consider(best)
+        for shrink in 0.5 ** np.arange(1, 8):
+            for move in moves:
+                consider(best + step * shrink * move)
+        for shift, along in ((1, 0), (-1, 0), (1, 1), (-1, 1)):  # a neighbour may have found a higher ripple
+            consider(np.roll(best, shift, along))
+        return best
+
+    def _lattice(self) -> tuple[Array, Array, Array]:
+        """Return steerings that cover the range, the moves between them, and their step."""
+        moving = self.limits > 0
+        counts = np.ceil(self.limits / (0.04 if moving.all() else 0.004)).astype(int) + 2 * moving
+        axes = [np.linspace(-1, 1, 2 * count + 1) * bool(count) for count in counts]
+        starts = np.stack(np.meshgrid(*axes), -1).reshape(-1, 2)
+        if moving.all():
+            angle = np.linspace(0, 2 * np.pi, 12 * counts.max(), endpoint=False)
+            starts = np.vstack(
+                [starts[_norm(starts)[:, 0] < 1], np.column_stack([np.cos(angle), np.sin(angle)])]
+            )
+        return starts, np.vstack([np.eye(2)[moving], -np.eye(2)[moving]]), 1 / np.maximum(counts, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class _Envelope:
-    """Tries the worst steerings of the table's nearest directions, on the element's own pattern."""
+    """Tries the worst steerings of the table's nearest directions, and their blend, on the element itself."""
 
-    aperture: Aperture
-    centre: Array
-    sign: int
+    search: _Steerings
     reach: float
     steering: Array
-    at_beam: Array
+
+    @cached_property
+    def _nodes(self) -> tuple[Array, Array, Array]:
+        search, steering = self.search, self.steering.reshape(-1, 2)
+        at_beam = element_field(search.aperture, search.centre + steering * search.limits)
+        return steering, _norm(steering), np.maximum(at_beam, _TINY)
 
     def __call__(self, uv: Array) -> Array:
-        rings, spokes = self.at_beam.shape
-        du, dv = uv[..., 0] - self.centre[0], uv[..., 1] - self.centre[1]
-        ring = np.minimum((np.sqrt(du**2 + dv**2) * ((rings - 1) / self.reach)).astype(int), rings - 2)
-        spoke = np.floor(np.arctan2(dv, du) * (spokes / (2 * np.pi))).astype(int)
-        steering, at_beam = self.steering.reshape(-1, 2), self.at_beam.ravel()
-        worst = np.full(du.shape, -np.inf)
-        for side in (spoke % spokes, (spoke + 1) % spokes):
-            for node in (ring * spokes + side, (ring + 1) * spokes + side):
-                field = element_field(self.aperture, uv + steering.take(node, axis=0)) / at_beam.take(node)
-                worst = np.maximum(worst, self.sign * field)
-        return np.minimum(np.abs(worst), _HIGHEST)
+        search, (rings, spokes, _), (steerings, sizes, at_beam) = (
+            self.search,
+            self.steering.shape,
+            self._nodes,
+        )
+        offset = uv - search.centre
+        out = np.minimum(_norm(offset)[..., 0] * ((rings - 1) / self.reach), rings - 1.000001)
+        around = np.arctan2(offset[..., 1], offset[..., 0]) * (spokes / (2 * np.pi))
+        ring, spoke = out.astype(int), np.floor(around).astype(int)
+        sides = [(spoke, spoke + 1 - around), (spoke + 1, around - spoke)]
+        if spokes == 2:
+            sides = [(np.rint(around).astype(int), 1)]
+        worst, blend, size = np.full(out.shape, -np.inf), np.zeros(uv.shape), np.zeros((*out.shape, 1))
+        for side, part in sides:
+            for row, share in ((ring, ring + 1 - out), (ring + 1, out - ring)):
+                node, weight = row * spokes + side % spokes, (part * share)[..., None]
+                steering = steerings.take(node, axis=0)
+                field = element_field(search.aperture, uv + steering * search.limits) / at_beam.take(node)
+                worst = np.maximum(worst, search.sign * field)
+                blend += weight * steering
+                size += weight * sizes.take(node, axis=0)
+        blend *= size / np.maximum(_norm(blend), _TINY)  # so that a blend of steerings on the rim stays on it
+        return np.minimum(np.abs(np.maximum(worst, search.sign * search.field(uv, blend))), _HIGHEST)

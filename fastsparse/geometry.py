@@ -43,6 +43,20 @@ def spans(xy: Array) -> Array:
     return np.ptp(xy, axis=0)
 
 
+def hull_area(xy: Array) -> float:
+    """Return the area of the convex hull, by the monotone chain: importing SciPy's takes far longer."""
+    points = np.unique(xy[:, 0] + 1j * xy[:, 1]).tolist()
+    area = 0.0
+    for sweep in (points, points[::-1]):
+        chain: list[complex] = []
+        for z in sweep:
+            while len(chain) > 1 and ((chain[-1] - chain[-2]).conjugate() * (z - chain[-2])).imag <= 0:
+                chain.pop()
+            chain.append(z)
+        area += float(np.vdot(chain[:-1], chain[1:]).imag) / 2
+    return area
+
+
 def outside(aperture: Aperture, xy: Array) -> Array:
     """Return how far each position lies outside the aperture; negative inside."""
     if aperture.radius is not None:

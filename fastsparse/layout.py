@@ -9,6 +9,7 @@ import numpy as np
 from ._types import Array
 from .caps import MAX_APERTURE, MAX_ELEMENTS
 from .errors import InputError
+from .spec import values
 
 
 def _frozen(key: str, value: Any, dtype: type) -> Array:
@@ -16,7 +17,7 @@ def _frozen(key: str, value: Any, dtype: type) -> Array:
         if dtype is float and np.iscomplexobj(value):
             raise TypeError
         array: Array = np.array(value, dtype, order="C")
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"`{key}` must be an array of {dtype.__name__} numbers") from None
     if not np.isfinite(array).all():
         raise InputError(f"`{key}` holds NaN or infinity")
@@ -61,13 +62,11 @@ class Layout:
             )
         if not np.abs(weights).max(0).all():
             raise InputError("every weight of a beam is zero")
-        names = tuple(self.names) if weights.ndim == 2 else ()
-        if weights.ndim == 2 and (
-            len(set(names) - {""}) != weights.shape[1] or len(names) != weights.shape[1]
-        ):
-            raise InputError(f"{weights.shape[1]} beams need as many different `names`")
-        if self.wavelength_m is not None and not 0 < self.wavelength_m < np.inf:
-            raise InputError("`wavelength_m` must be above zero")
+        names = tuple(self.names) if weights.ndim == 2 and values.is_list(self.names) else ()
+        distinct = {name.lower() for name in names if name and isinstance(name, str)}
+        if weights.ndim == 2 and not len(distinct) == len(names) == weights.shape[1]:
+            raise InputError(f"{weights.shape[1]} beams need a list of as many different `names`")
+        values.normalise(self, "wavelength_m", values.number, above=0)
         xy.flags.writeable = weights.flags.writeable = False
         for key, value in (("positions", xy), ("weights", weights), ("names", names)):
             object.__setattr__(self, key, value)

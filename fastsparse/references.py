@@ -25,7 +25,13 @@ def _with_phase(match: Match, amplitudes: object) -> Array:
 
 @lru_cache(maxsize=8)
 def reference_array(match: Match) -> tuple[Array, Array]:
-    """Return the positions (n,) and weights of a reference that is an array."""
+    """Return the positions (n,) and weights of a reference that is an array, both read-only."""
+    x, weights = _reference_array(match)
+    x.flags.writeable = weights.flags.writeable = False
+    return x, weights
+
+
+def _reference_array(match: Match) -> tuple[Array, Array]:
     count = len(match.weights) if match.weights else match.elements or 0
     x = np.array(match.positions) if match.positions else (np.arange(count) - (count - 1) / 2) * match.spacing
     if match.weights:
@@ -36,7 +42,9 @@ def reference_array(match: Match) -> tuple[Array, Array]:
         return x, _woodward(x, match)
     # SciPy has both windows, but importing scipy.signal takes longer than a whole check.
     ratio = 10 ** ((match.sidelobe_db or 0) / -20)
-    return x, (_taylor(count, ratio, match.nbar) if match.taper == "taylor" else _chebyshev(count, ratio)) + 0j
+    return x, (
+        _taylor(count, ratio, match.nbar) if match.taper == "taylor" else _chebyshev(count, ratio)
+    ) + 0j
 
 
 def _chebyshev(count: int, ratio: float) -> Array:
@@ -144,7 +152,8 @@ def _given_samples(aperture: Aperture, match: Match) -> tuple[Array, Array, Arra
     usual = float(np.median(gaps)) if len(gaps) else np.inf
     if usual > 1.001 / length:
         raise InputError(
-            f"too few samples for an aperture of {length:g} wavelengths: {len(u)} samples lie {usual:.3g} apart in u,"
+            f"too few samples for an aperture of {length:g} wavelengths:"
+            f" {len(u)} samples lie {usual:.3g} apart in u,"
             f" and they must lie within {1 / length:.3g} ({int(2 * length) + 2} or more from u = -1 to 1)"
         )
     gaps = np.where(gaps > max(1.5 / length, 3 * usual), usual, gaps)

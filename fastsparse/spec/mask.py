@@ -54,6 +54,15 @@ def _scan(key: str, value: Any) -> float | tuple[float, ...]:
     return values.number(key, value, least=0, most=90)
 
 
+def _band(key: str, value: Any) -> tuple[float, ...]:
+    low, high = values.interval(key, value)
+    if low < 0.05 or high > 20:
+        raise InputError(
+            f"`{key}` takes multiples of the design frequency, from 0.05 to 20, as in [0.9, 1.1]"
+        )
+    return low, high
+
+
 @dataclass(frozen=True, kw_only=True)
 class Region:
     """A set of directions, and the limits that hold in it.
@@ -184,7 +193,7 @@ class Mask:
         normalise(self, "point", values.vector, 2)
         normalise(self, "scan_deg", _scan)
         normalise(self, "max_w", values.number, above=0, infinite=True)
-        normalise(self, "band", values.interval, least=0.05, most=20)
+        normalise(self, "band", _band)
         normalise(self, "margin_db", values.number, least=0, most=MAX_LEVEL_DB)
         if self.point is not None and math.hypot(*self.point) > 1:
             raise InputError("`point` is outside the visible directions; give (u, v) as sines, not degrees")
@@ -199,6 +208,12 @@ class Mask:
         shaped = [r for r in self.regions if r.lower_db is not None]
         top = max([0.0] + [level for r in shaped for level in levels(r.upper_db) + levels(r.lower_db)])
         for number, region in enumerate(self.regions, 1):
+            floor = min(levels(region.lower_db), default=0.0)
+            if floor > 0 and self.point is not None and _surrounds(region, self.point):
+                raise InputError(
+                    f"`lower_db` of region {number} is {floor:g} dB around `point`, which is 0 dB;"
+                    f" did you mean {-floor:g}?"
+                )
             for key in ("upper_db", "rms_db"):
                 level = min(levels(getattr(region, key)), default=-math.inf)
                 if region.lower_db is None and level > top + (6 if shaped else 3):
@@ -238,8 +253,7 @@ class Mask:
         **options
             Other arguments of `Mask`. `point` aims the beam.
         """
-        center = options.pop("point", None)
-        center = (0.0, 0.0) if center is None else center
+        center = cls(point=options.pop("point", None)).pin or (0.0, 0.0)
         edge = values.number("edge", edge, above=0, most=2)
         region = Region(w=(edge, math.inf), center=center, upper_db=_sidelobe(sidelobe_db))
         return cls([region], point=center, **options)
@@ -299,7 +313,7 @@ class Mask:
         stop = values.number("stop", stop, above=start, most=1)
         transition = values.number("transition", transition, above=0)
         half = values.number("ripple_db", ripple_db, above=0) / 2
-        u = np.geomspace(start, stop, 17)
+        u = np.geomspace(start, stop, max(17, int(10 * math.log(stop / start))))
         curve = 20 * np.log10(start / u)
         regions = [
             Region(u=(start, stop), lower_db=np.c_[u, curve - half], upper_db=np.c_[u, curve + half]),
@@ -310,6 +324,14 @@ class Mask:
         if stop + transition < 1:
             regions.append(Region(u=(stop + transition, math.inf), upper_db=_sidelobe(sidelobe_db)))
         return cls(regions, **options)
+
+
+def _surrounds(region: Region, point: Sequence[float]) -> bool:
+    if region.w is not None:
+        distance = np.linalg.norm(np.subtract(point, region.center), NORMS[region.norm])
+        return region.cut_deg is None and bool(region.w[0] <= distance <= region.w[1])
+    sides = zip((region.u, region.v), point, strict=True)
+    return region.cut_deg is None and all(side is None or side[0] <= x <= side[1] for side, x in sides)
 
 
 def _sidelobe(value: Any) -> float:

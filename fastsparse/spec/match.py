@@ -1,8 +1,11 @@
 """A reference pattern for a linear array to match."""
 
 import math
+import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from ..caps import MAX_APERTURE, MAX_REFERENCE_ELEMENTS
 from ..errors import InputError
@@ -42,7 +45,8 @@ class Match:
     u, values : sequence of float, optional
         Samples of the reference's field (not power, not dB), with the element pattern in them.
     phase_deg : sequence of float, optional
-        The phase of each of `weights` or `values`, in degrees.
+        The phase of each of `weights` or `values`, in degrees. Complex ones are split into magnitudes
+        and these phases.
     ignore : rows of (float, float)
         Ranges of abs(u) that do not count.
     """
@@ -72,12 +76,23 @@ class Match:
         normalise(self, "flat_u", values.interval, least=-1, most=1)
         normalise(self, "spacing", values.number, above=0)
         normalise(self, "positions", values.vector, least=-MAX_APERTURE / 2, most=MAX_APERTURE / 2)
+        self._split_complex()
         for key in ("weights", "values", "u", "phase_deg"):
             normalise(self, key, values.vector, least=-1e100, most=1e100)
         normalise(self, "ignore", values.rows, 2, least=0, infinite=True)
         self._check_source()
         self._check_lists()
         self._check_ignore()
+
+    def _split_complex(self) -> None:
+        for key in ("weights", "values"):
+            given = getattr(self, key)
+            numeric = values.is_list(given) and all(isinstance(z, numbers.Complex) for z in given)
+            if numeric and np.iscomplexobj(given):
+                if self.phase_deg is not None:
+                    raise InputError(f"give complex `{key}` or `phase_deg`, not both")
+                object.__setattr__(self, "phase_deg", np.angle(given, deg=True))
+                object.__setattr__(self, key, np.abs(given))
 
     def _check_source(self) -> None:
         if sum(source is not None for source in (self.taper, self.weights, self.values)) != 1:

@@ -6,11 +6,10 @@ import numpy as np
 
 from .._types import Array, Tick, no_tick
 from .bounds import Bound
-from .peaks import Pattern
+from .peaks import Pattern, mesh
 
 Nodes = tuple[Array, Array, Array]  # directions, the array factor's magnitude there, and their weights
 _USUAL_CELLS, _MOST_CELLS, _TILE_CELLS = 250_000, 1_500_000, 100_000
-_LINE_DENSITY = 256  # nodes in a lobe
 
 
 def averaged_level(
@@ -21,29 +20,33 @@ def averaged_level(
     `rough` saves time on a zone whose edges carry little power.
     """
     pattern = pattern.at_frequency(bound.frequency, bound.zone.pin)
-    where, top, levels, weights = np.zeros(2), -1.0, [], []
+    where, top, power, total, kept = np.zeros(2), -1.0, 0.0, 0.0, []
     area = bound.zone.has_area and np.ptp(bound.zone.extent, axis=0).min() > 1e-9
-    for nodes in (_on_area(bound, pattern, rough) if area else (), _on_pieces(bound, pattern)):
+    for nodes in (_on_area(bound, pattern, rough) if area else (), _on_pieces(bound, pattern, rough)):
         for uv, magnitude, weight in nodes:
             tick()
-            if len(uv):
-                levels.append(magnitude * bound.factor(uv))
-                weights.append(weight)
-                if levels[-1].max() > top:
-                    where, top = uv[levels[-1].argmax()], levels[-1].max()
-        if levels:  # else the zone is too thin to hold a node, and its edges stand for it
+            if not len(uv):
+                continue
+            level = (magnitude * bound.factor(uv)).astype(float)
+            power, total = power + weight @ level**2, total + weight.sum()
+            if bound.kind == "share":
+                kept.append((level, weight))
+            if level.max() > top:
+                where, top = uv[level.argmax()], level.max()
+        if total:  # else the zone is too thin to hold a node, and its edges stand for it
             break
-    level, weight = np.concatenate(levels).astype(float), np.concatenate(weights)
     if bound.kind == "rms":
-        return where, float(np.sqrt(np.average(level**2, weights=weight)))
+        return where, float(np.sqrt(power / total))
+    level, weight = np.concatenate(kept, axis=1)
     order = np.argsort(level)
-    below = (np.cumsum(weight[order]) - weight[order] / 2) / weight.sum()
+    below = (np.cumsum(weight[order]) - weight[order] / 2) / total
     return where, float(np.interp(bound.zone.region.share, below, level[order]))
 
 
-def _on_pieces(bound: Bound, pattern: Pattern) -> Iterator[Nodes]:
+def _on_pieces(bound: Bound, pattern: Pattern, rough: bool) -> Iterator[Nodes]:
+    density = 16 if rough else 256  # nodes in a lobe
     for piece in bound.zone.pieces:
-        count = int(np.clip(_LINE_DENSITY * pattern.span.max() * piece.length, 200, _MOST_CELLS))
+        count = int(np.clip(density * pattern.span.max() * piece.length, 200, _MOST_CELLS))
         uv = piece((np.arange(count) + 0.5) / count)
         yield uv, pattern.magnitude(uv), np.full(count, max(piece.length, 1e-12) / count)
 
@@ -55,17 +58,19 @@ def _on_area(bound: Bound, pattern: Pattern, rough: bool) -> Iterator[Nodes]:
     lobes = np.prod(sides * pattern.span)
     most = 4 if rough else 8 if bound.kind == "rms" else 24
     density = np.clip(np.sqrt(_USUAL_CELLS / (4 if rough else 1) / lobes), 0.6, most)
-    density = min(density, np.sqrt(_MOST_CELLS / lobes))
-    counts = np.maximum(np.ceil(density * sides * pattern.span), 32).astype(int)
+    if rough or bound.kind == "share":  # a share keeps every node in memory
+        density = min(density, np.sqrt(_MOST_CELLS / lobes))
+    least = 160 if bound.kind == "share" else 32
+    counts = np.maximum(np.ceil(density * sides * pattern.span), least).astype(int)
     cell = sides / counts
     # Gauss nodes need cells well under a lobe; even ones are exact away from the edges down to half that.
     offset = np.sqrt(1 / 12) if density > 2 and bound.kind == "rms" else 0.25
     parts = 2 if rough else 8
-    fine = _grid(*[(np.arange(parts) + 0.5) / parts - 0.5] * 2).reshape(-1, 2) * cell
+    fine = mesh(*[(np.arange(parts) + 0.5) / parts - 0.5] * 2).reshape(-1, 2) * cell
     all_u, v = (zone.extent[0, axis] + (np.arange(counts[axis]) + 0.5) * cell[axis] for axis in (0, 1))
     crossed = []
     for u in np.array_split(all_u, min(len(all_u), int(counts.prod()) // _TILE_CELLS + 1)):
-        centres = _grid(u, v)
+        centres = mesh(u, v)
         depth = zone.depth(centres)
         whole = depth > cell.sum() / 2
         crossed.append(centres[~whole & (depth > -cell.sum())])
@@ -75,10 +80,8 @@ def _on_area(bound: Bound, pattern: Pattern, rough: bool) -> Iterator[Nodes]:
             yield inner + shift, magnitude, np.full(len(inner), 0.25)
     uv = (np.vstack(crossed)[:, None] + fine).reshape(-1, 2)
     # A node near an edge counts in part; all or nothing would be biased where the edge follows the grid.
-    covered = np.clip(0.5 + zone.depth(uv) * parts / cell.min(), 0, 1)
+    depth = zone.depth(uv)
+    across = np.maximum(*(np.abs(zone.depth(uv + 1e-3 * side) - depth) for side in np.diag(cell / parts)))
+    covered = np.clip(0.5 + 1e-3 * depth / (across + 1e-300), 0, 1)
     uv, covered = uv[covered > 0], covered[covered > 0]
     yield uv, pattern.magnitude(uv), covered / parts**2
-
-
-def _grid(u: Array, v: Array) -> Array:
-    return np.stack(np.meshgrid(u, v, indexing="ij"), -1)

@@ -5,7 +5,7 @@ holds the limit, the element pattern and the scan range, so nothing downstream n
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -64,6 +64,7 @@ class BoundSet:
     beams: tuple[int, ...]
     bounds: tuple[Bound, ...]
     centre: Array  # the 0 dB direction, or the middle of the shaped part
+    envelopes: dict[int, Gain] = field(default_factory=dict)  # the scan envelopes in use, by sign
 
     def over_band(self, span: float) -> list[Bound]:
         """Repeat each bound at enough frequencies for a layout `span` wavelengths across."""
@@ -131,7 +132,7 @@ def _compile(aperture: Aperture, mask: Mask, beams: tuple[int, ...], name: str) 
             if limit is not None:
                 gain = element(region, -1 if kind == "lower" else 1)
                 bounds.append(Bound(kind, number, zone, limit, gain, len(beams)))
-    return BoundSet(mask, name, beams, tuple(bounds), centre)
+    return BoundSet(mask, name, beams, tuple(bounds), centre, envelopes)
 
 
 def _check_zone(number: int, zone: Zone) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._types import Array, Tick, no_tick
 from ..element import element_field, scan_envelope
+from ..geometry import hull_area
 from ..pattern import radiated_power
 from ..spec import Aperture, Mask, Region
 from ..spec.mask import levels
@@ -64,12 +65,15 @@ def measure(
     sidelobes = replace(at_rest, zone=_Sidelobes(mask, linear, peak, nulls))
     scale = top
     if bounds and element and any(mask.scan_sines):
-        sidelobes = replace(sidelobes, element=scan_envelope(aperture, peak, mask.scan_sines, 1))
+        known = bounds.envelopes.get(1) if mask.pin else None
+        sidelobes = replace(sidelobes, element=known or scan_envelope(aperture, peak, mask.scan_sines, 1))
         scale = float(pattern.magnitude(peak[None])[0])
     peak_db = rms_db = None
     if sidelobes.zone.pieces and top > 0:
-        peak_db = decibels(find_peaks(sidelobes, pattern, tick=tick)[1][0] / scale)
-        rms_db = decibels(averaged_level(replace(sidelobes, kind="rms"), pattern, True, tick)[1] / scale)
+        highest = find_peaks(sidelobes, pattern, tick=tick)[1][0] / scale
+        if highest > 1e-9:  # else the main lobe ends in a null on the horizon
+            peak_db = decibels(highest)
+            rms_db = decibels(averaged_level(replace(sidelobes, kind="rms"), pattern, True, tick)[1] / scale)
 
     power = radiated_power(xy, weights)
     directivity = rules.directivity_dbi(xy, weights, peak, power)
@@ -105,7 +109,7 @@ def _walk_out(
     """Along each ray from the peak, find the first minimum below the skirt and the -3 dB direction."""
     directions = rays(np.linspace(0, 2 * np.pi, 2 if bound.zone.linear else _RAYS, endpoint=False)).round(15)
     step = 1 / (24 * np.hypot(*(directions * pattern.span).T))
-    nulls, half_power = np.full(len(step), 4.0), np.full((len(step), 2), np.nan)
+    nulls, half_power = np.full(len(step), 4.0), np.full(len(step), np.nan)
     live, start, count = np.arange(len(step)), 0, 96
     while len(live):
         radii = step[live, None] * np.arange(start, start + count + 2)
@@ -113,14 +117,17 @@ def _walk_out(
         level = pattern.magnitude(uv) * bound.factor(uv)
         for ray, r, h in zip(live, radii, level, strict=True):
             below = np.flatnonzero(h <= top * np.sqrt(0.5))
-            if np.isnan(half_power[ray, 0]) and len(below) and below[0] > 0:
-                pair = [below[0], below[0] - 1]
-                half_power[ray] = peak + np.interp(top * np.sqrt(0.5), h[pair], r[pair]) * directions[ray]
+            if np.isnan(half_power[ray]) and len(below) and below[0] > 0:
+                half_power[ray] = r[below[0] - 1]
             turning = np.flatnonzero((h[:-1] <= h[1:]) & (h[:-1] < top * 10 ** (skirt_db / 20)))
             nulls[ray] = r[turning[0]] if len(turning) else 4.0
         live = live[(nulls[live] == 4.0) & (radii[:, -1] < 3)]
         start, count = start + count, min(2 * count, 4096)
-    return nulls, half_power
+    fine = np.nan_to_num(half_power)[:, None] + step[:, None] * np.linspace(1, 0, 17)
+    uv = peak + fine[..., None] * directions[:, None]
+    level = pattern.magnitude(uv) * bound.factor(uv)
+    crossing = np.array([np.interp(top * np.sqrt(0.5), h, r) for h, r in zip(level, fine, strict=True)])
+    return nulls, peak + np.where(np.isnan(half_power), np.nan, crossing)[:, None] * directions
 
 
 def _angle_between(a: Array, b: Array) -> float | None:
@@ -135,8 +142,4 @@ def _ideal_directivity(xy: Array) -> float:
     """Return 2 pi times the convex hull's area, or for a line twice its length."""
     centred = xy - xy.mean(0)
     along, across = np.ptp(centred @ np.linalg.eigh(centred.T @ centred)[1][:, ::-1], axis=0)
-    if across < 1e-6:
-        return 2 * float(along)
-    from scipy.spatial import ConvexHull
-
-    return 2 * np.pi * float(ConvexHull(centred).volume)
+    return 2 * float(along) if across < 1e-6 else 2 * np.pi * hull_area(centred)

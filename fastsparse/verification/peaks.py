@@ -1,7 +1,7 @@
 """The true worst directions of a bound: scan a grid and every edge, then climb each lobe."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,7 @@ _TILE = 2_000_000  # grid points held at once
 # For a parabola the share is at most 1/8; the rest allows for the narrow lobes of strong tapers.
 _HEADROOM = 0.4
 _PARABOLA = 0.125
+_ELEMENT_DETAIL = 0.02  # in u and v: an element pattern has no peak narrower than this
 _MOST_LOBES = 4000  # climbed at once
 _CORNERS = np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)]) / 2
 _STENCIL = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1)], float)
@@ -159,18 +160,42 @@ def _scan(bound: Bound, pattern: Pattern, best: float, floor: float, tick: Tick)
             tick()
             tile_u, tile_v = u[i : i + side + 2], v[j : j + side + 2]
             values = pattern.power_on_grid(tile_u, tile_v)
-            constant = bound.element is None and isinstance(bound.limit, float)
-            grid = np.zeros(2) if constant else np.stack(np.meshgrid(tile_u, tile_v, indexing="ij"), -1)
-            values *= bound.sign * np.square(bound.factor(grid))
+            _weigh(values, bound, tile_u, tile_v, best)
             maxima = grid_maxima(np.ascontiguousarray(values))
             maxima = maxima[maxima[:, 2] + _HEADROOM * maxima[:, 3] >= best]
             maxima[:, 0], maxima[:, 1] = tile_u[maxima[:, 0].astype(int)], tile_v[maxima[:, 1].astype(int)]
             found.append(maxima[zone.contains(maxima[:, :2], slack=2 * step.max())])
+            best = min(floor, found[-1][zone.contains(found[-1][:, :2]), 2].max(initial=best))
     maxima = np.vstack(found)
-    certain = maxima[zone.contains(maxima[:, :2]), 2]
     reach = maxima[:, 2] + _HEADROOM * maxima[:, 3]
     order = np.argsort(-reach, kind="stable")
-    return maxima[order[reach[order] >= min(floor, certain.max(initial=best))]], step
+    return maxima[order[reach[order] >= best]], step
+
+
+def mesh(u: Array, v: Array) -> Array:
+    """Return every pair (u[i], v[j]), with shape (len(u), len(v), 2)."""
+    return np.stack(np.meshgrid(u, v, indexing="ij"), -1)
+
+
+def _weigh(power: Array, bound: Bound, u: Array, v: Array, best: float) -> None:
+    """Turn the array factor's power on a grid into heights, which are exact wherever they are near `best`."""
+    strides = [max(int(_ELEMENT_DETAIL / (axis[1] - axis[0])), 1) for axis in (u, v)]
+    if bound.element is None or bound.sign < 0 or np.prod(strides) < 4:
+        constant = bound.element is None and isinstance(bound.limit, float)
+        power *= bound.sign * np.square(bound.factor(np.zeros(2) if constant else mesh(u, v)))
+        return
+    # An element costs more than the array factor and varies slowly, so a ceiling on it rules most points out.
+    if isinstance(bound.limit, float):
+        power *= 10 ** (bound.limit / -10)
+    else:
+        power *= np.square(replace(bound, element=None).factor(mesh(u, v)))
+    coarse = bound.element(mesh(np.r_[u[:: strides[0]], u[-1]], np.r_[v[:: strides[1]], v[-1]]))
+    coarse = np.maximum(coarse[1:], coarse[:-1])
+    coarse = (np.maximum(coarse[:, 1:], coarse[:, :-1]) ** (2 * bound.order)).astype(power.dtype)
+    weight = coarse.repeat(strides[0], 0)[: len(u)].repeat(strides[1], 1)[:, : len(v)]
+    i, j = np.nonzero(power * weight > 0.4 * best)
+    weight[i, j] = bound.element(np.column_stack([u[i], v[j]])) ** (2 * bound.order)
+    power *= weight
 
 
 def _climb(uv: Array, step: Array, height: Height, tick: Tick) -> tuple[Array, Array]:

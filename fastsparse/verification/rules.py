@@ -42,7 +42,8 @@ def placement_faults(aperture: Aperture, xy: Array) -> Iterator[str]:
         yield f"an element lies {beyond:.5g} wavelengths outside the aperture"
     if (spacing := geometry.least_spacing(xy)) < aperture.spacing - LENGTH_TOLERANCE:
         yield f"two elements are {spacing:.5f} wavelengths apart, and `min_spacing` is {aperture.spacing:g}"
-    if aperture.thinned and geometry.nearest(xy, geometry.all_sites(aperture))[0].max() > LENGTH_TOLERANCE:
+    off_site = LENGTH_TOLERANCE * min(aperture.lattice or 1, 1)
+    if aperture.thinned and geometry.nearest(xy, geometry.all_sites(aperture))[0].max() > off_site:
         yield f"an element is off the {'lattice' if aperture.lattice else 'listed sites'}"
     for zone, depth in zip(aperture.keep_out, geometry.intrusion(aperture, xy).max(0), strict=True):
         if depth > LENGTH_TOLERANCE:

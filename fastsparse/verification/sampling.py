@@ -6,14 +6,14 @@ import numpy as np
 
 from .._types import Array
 from .bounds import Bound, BoundSet
-from .peaks import grid_axes, mirror_symmetric
+from .peaks import grid_axes, mesh, mirror_symmetric
 from .zones import Zone
 
 _MOST_NODES = 1_000_000
 
 
 def _inner_grid(zone: Zone, step: Array) -> Array:
-    uv = np.stack(np.meshgrid(*grid_axes(zone, step), indexing="ij"), -1).reshape(-1, 2)
+    uv = mesh(*grid_axes(zone, step)).reshape(-1, 2)
     return uv[zone.contains(uv)]
 
 

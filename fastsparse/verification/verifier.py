@@ -22,6 +22,7 @@ from .report import RegionResult, Report
 from .zones import Zone
 
 MATCH_TOLERANCE = 1.001
+_SEARCH_ERROR_DB = 2e-4  # by which the peak finder may fall short of a top; it comes off the tolerance
 _BUILDABLE_Q_DB = 10.0
 _MOST_RING_FAULTS = 3
 
@@ -85,7 +86,7 @@ def check(spec: Spec, masks: list[BoundSet], layout: Layout, tick: Tick = no_tic
         regions += results
         wanted = bounds.mask.margin_db
         for result in results:
-            if result.margin_db < wanted - rules.DB_TOLERANCE:
+            if result.margin_db < wanted - rules.DB_TOLERANCE + _SEARCH_ERROR_DB:
                 how = (
                     f"is broken by {-result.margin_db:.3f} dB"
                     if result.margin_db < 0
@@ -175,7 +176,7 @@ def _with_q_warning(report: Report) -> Report:
     q = max(beam.q_db for beam in report.beams)
     if q <= _BUILDABLE_Q_DB + rules.DB_TOLERANCE:
         return report
-    warning = f"Q is {q:.1f} dB: the weights are superdirective, and tiny errors would ruin the pattern if it were built"
+    warning = f"Q is {q:.1f} dB: the weights are superdirective, and tiny errors would ruin the pattern"
     return replace(report, warnings=(*report.warnings, warning))
 
 
