@@ -134,8 +134,8 @@ class ElementPattern:
         wide = gaps > np.minimum(2.5 * np.maximum(np.roll(gaps, 1), np.roll(gaps, -1)), _WIDEST_GAP + 1e-3)
         if not wide.any():
             return "", ""
-        start = phi[wide.argmax()]
-        fault = f"there are no samples between phi = {start:g} and {start + gaps[wide.argmax()]:g} degrees; {cause}"
+        start, stop = phi[wide][0], (phi + gaps)[wide][0]
+        fault = f"there are no samples between phi = {start:g} and {stop:g} degrees; {cause}"
         return "" if {0, 180} <= set(cuts) else fault, fault
 
     @cached_property
@@ -167,6 +167,6 @@ def _azimuth(phi: float) -> float:
 
 
 def _steps(finest: float) -> int:
-    """Count even steps over 90 degrees: at least as fine as the samples, and through them if they are even."""
+    """Count even steps over 90 degrees: as fine as the samples, and through them if they are even."""
     count = math.ceil(90 / finest - 1e-3)
     return min(count * math.ceil(90 / count), _MOST_STEPS)

@@ -75,9 +75,11 @@ def export_layout(
     """
     format = values.choice("format", format, FORMATS)
     listing = scaled(layout, export_unit(format, unit), frequency, wave_speed)
+    if beam is not None and not layout.names:
+        raise InputError(f"the layout has one beam, with no name; leave out `beam` ({beam!r})")
     if beam is not None or format != "csv":
         name = next(
-            (n for n in (beam, *layout.names) if n in layout.names and n.lower() == str(beam).lower()), beam
+            (n for n in layout.names if beam not in layout.names and n.lower() == str(beam).lower()), beam
         )
         listing = replace(listing, weights=layout.beam(name), names=())
     if steer is not None:

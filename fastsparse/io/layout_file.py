@@ -78,6 +78,7 @@ def _listing(path: PathLike, data: bytes, format: str | None, unit: str | None) 
     if format == "acoular" or (format is None and re.match(r"\s*<", text)):
         return acoular.read(text, unit)
     lines = split_lines(text)
+    native.check_version(lines)
     format = format or _detect(Path(path).name.lower(), lines, unit)
     if format == "oskar":
         return oskar.read(lines, unit, path)
@@ -86,7 +87,7 @@ def _listing(path: PathLike, data: bytes, format: str | None, unit: str | None) 
 
 def _detect(name: str, lines: list[Line], unit: str | None) -> str:
     head = lines[:500]
-    if hfss.is_index(head) or head[0].bare.startswith("!"):
+    if hfss.is_index(head) or any(line.bare.startswith("!") for line in head[:10]):
         return "hfss"
     if any(oskar.MARK.lower() in line.text.lower() for line in head[:5]):
         return "oskar"

@@ -18,11 +18,13 @@ MAX_LINE_LENGTH = 20_000
 LARGEST = 1e100  # so that squares and sums stay finite
 MINUS_SIGNS = "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"
 PLAIN = str.maketrans(MINUS_SIGNS, "-" * len(MINUS_SIGNS), "\u200b\u200e\u200f\u2060")
+PLAIN |= {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # full-width forms
 NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?"
 
 _FILLER = ' \t,;"\xa0'
-_STARTS_NUMERIC = re.compile(rf"[\"'\s,;]*[-+{MINUS_SIGNS}]?\.?\d")
+_STARTS_NUMERIC = re.compile(rf"[\"'\s,;]*[-+{MINUS_SIGNS}]?[.\uff0e]?\d")
 _COMMA_SEPARATES = re.compile(r",\D|\D,|,$|\.\d*,|,\d+\.|,[^\s,]*,")
+_FORTRAN_EXPONENT = re.compile(r"(?<=\d)(?:[dD](?=[-+]\d+$)|(?=[-+]\d{3}$))")  # 1.0D-05, and 1.0-105
 _GROUPED = re.compile(r"\W?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -67,8 +69,8 @@ def _refuse_cut_number(lines: list[Line], text: str) -> None:
         *before, last = (re.search(r"(\.\d*)?([eE][-+]?\d+)?$", line.text.rstrip()) for line in lines[-5:])
         shapes = {(len(m[1]), len(m[2])) if m and m[1] and m[2] else None for m in before}
         shape = shapes.pop() if len(shapes) == 1 else None
-        if shape and last and last[1] and len(last[2] or "") < shape[1]:
-            raise lines[-1].error("the file stops inside a number; it is truncated")
+        if shape and last and len(last[2] or "") < shape[1]:
+            raise lines[-1].error("the file seems truncated inside a number; if it is whole, end this line")
 
 
 def without_comments(lines: Iterable[Line], *marks: str) -> list[Line]:
@@ -104,17 +106,15 @@ def split_at(line: Line, separator: str) -> list[str]:
 
 
 def to_number(cell: str, line: Line, what: str = "a cell") -> float:
-    """Read one number, with a decimal point or comma. Minus infinity, a null in dB, comes back as -LARGEST."""
+    """Read a number with a decimal point or comma. Minus infinity, a null in dB, becomes -LARGEST."""
     try:
         value = float(cell)
     except ValueError:
         plain = cell.translate(PLAIN).strip().lstrip("'").replace(",", ".")
         if not plain:
             raise line.error(f"{what} is empty; fill it in, or remove the row") from None
-        try:  # Fortran writes 1.0D-05, and 1.0-105 when the exponent is long
-            value = float(
-                re.sub(r"(?<=\d)(?:[dD](?=[-+]\d+$)|(?=[-+]\d{3}$))", "e", plain) if "." in plain else plain
-            )
+        try:
+            value = float(_FORTRAN_EXPONENT.sub("e", plain) if "." in plain else plain)
         except ValueError:
             value = math.nan
     if value == -math.inf and "db" in what.lower():

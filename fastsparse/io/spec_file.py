@@ -198,7 +198,7 @@ def spec_to_toml(spec: Spec, folder: PathLike = ".") -> str:
 
     if not isinstance(spec, Spec):
         raise InputError(f"expected a Spec, not {type(spec).__name__}")
-    document = {"version": SPEC_VERSION} | _changed(
+    document: Table = {"version": SPEC_VERSION} | _changed(
         spec, "aperture", "beams", "match", "two_way", "wavelength_m"
     )
     document |= _scale_table(spec.wavelength_m)
@@ -211,7 +211,7 @@ def spec_to_toml(spec: Spec, folder: PathLike = ".") -> str:
         document["beam"] = [_changed(beam, "mask") | _mask_table(beam.mask) for beam in spec.beams]
     if spec.two_way is not None:
         document["two_way"] = {"beams": spec.two_way.beams} | _mask_table(spec.two_way.mask)
-    return tomli_w.dumps(document)
+    return tomli_w.dumps(document).replace("\ufeff", "\\ufeff")  # readers drop byte-order marks
 
 
 def write_spec(path: PathLike, spec: Spec) -> None:

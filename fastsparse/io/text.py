@@ -1,10 +1,11 @@
 """The one place where files are read as text and written whole."""
 
 import codecs
+import locale
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..caps import MAX_FILE_BYTES
@@ -19,6 +20,8 @@ _MARKS = {  # UTF-32 comes first, since its mark begins with that of UTF-16
     codecs.BOM_UTF16_BE: "utf-16",
 }
 
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
@@ -26,7 +29,10 @@ def located(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        message = str(error)
+        if len(message) > 700:  # it quotes a long value
+            message = f"{message[:400]} ... {message[-250:]}"
+        raise InputError(f"{place}: {message}") from None
 
 
 def _check_path(path: object) -> None:
@@ -40,12 +46,15 @@ def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
     try:
         with open(path, "rb") as file:
             too_large = os.fstat(file.fileno()).st_size > limit
-            data = b"" if too_large else file.read(limit + 1)  # a pipe has no size
+            data = bytearray()
+            while not too_large and (chunk := file.read(2**20)):  # a pipe has no size
+                data += chunk
+                too_large = len(data) > limit
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if too_large or len(data) > limit:
+    if too_large:
         raise InputError(f"{path}: larger than the limit of {limit >> 20} MiB")
-    return data
+    return bytes(data)
 
 
 def _encoding(data: bytes) -> str:
@@ -59,6 +68,15 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
+def _legacy(data: bytes) -> str:
+    """Decode what is not UTF-8: in this computer's code page if it has one, else byte by byte as Western."""
+    with suppress(UnicodeDecodeError, LookupError):
+        if not data.startswith(codecs.BOM_UTF8) and locale.getencoding().startswith("cp"):
+            return data.decode(locale.getencoding())
+    # Windows' one-byte code pages agree on digits, dashes, quotes and the degree sign.
+    return data.decode("utf-8", "surrogateescape").translate(_WESTERN)
+
+
 def decode(data: bytes) -> str:
     """Turn bytes into text with plain line ends."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -69,8 +87,7 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"the {encoding.upper()} text is damaged or cut short; save it again") from None
-        # Windows code pages agree on digits, dashes, quotes and the degree sign.
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        text = _legacy(data)
     if "\0" in text:
         raise InputError("this is not a text file")
     for end in ("\r\r\n", "\r\n", "\r"):
@@ -109,7 +126,10 @@ def refuse_unwritable(path: PathLike) -> None:
 def write_whole(path: PathLike, content: str | bytes) -> None:
     """Replace a file in one step, so that a reader finds the old content or the new, never a part."""
     _check_path(path)
-    data = content.encode() if isinstance(content, str) else content
+    try:
+        data = content.encode() if isinstance(content, str) else content
+    except UnicodeEncodeError:
+        raise InputError(f"{path}: cannot be written: a title or a name is not valid Unicode") from None
     target = Path(os.path.realpath(path))
     temporary = _beside(target)
     try:

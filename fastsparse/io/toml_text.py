@@ -69,8 +69,9 @@ def _explained(message: str, text: str) -> str:
     lines = text.rstrip().split("\n")
     number = min(int(found[1] or len(lines)), len(lines))
     if "nclosed array" in message or "Invalid value" in message:  # the fault is on the line that opened it
-        while number > 1 and "=" not in lines[number - 1]:
-            number -= 1
+        starts = [n for n in range(1, number + 1) if "=" in lines[n - 1]][-2:] or [number]
+        before = "".join(lines[starts[0] - 1 : starts[-1] - 1])
+        number = starts[0] if before.count("[") > before.count("]") else starts[-1]
     line = lines[number - 1].strip()[:200]
     value = line.partition("=")[2].partition("#")[0].strip()
     cause = message[: found.start()]

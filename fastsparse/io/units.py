@@ -23,9 +23,11 @@ _SPELLINGS = {
 def length_unit(key: str, value: Any) -> str:
     """Return "wl", "m", "cm" or "mm", however it was spelt."""
     for unit, spelling in _SPELLINGS.items():
-        if re.fullmatch(spelling, values.text(key, value).strip().lower()):
+        if re.fullmatch(spelling, values.text(key, value).translate(PLAIN).strip().lower()):
             return unit
-    raise InputError(f"`{key}` has the unknown unit {value!r}; choose from m, cm, mm and wl (wavelengths)")
+    raise InputError(
+        f"`{key}` has the unknown unit {value[:40]!r}; choose from m, cm, mm and wl (wavelengths)"
+    )
 
 
 def quantity(key: str, text: str, example: str) -> tuple[float, str]:

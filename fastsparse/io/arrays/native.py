@@ -24,13 +24,17 @@ def is_header(keys: list[str]) -> bool:
     return any(re.fullmatch(_AXIS.format("x"), key) for key in keys)
 
 
-def read(lines: list[Line], unit: str | None) -> Listing:
-    """Read the table."""
-    remarks = [line for line in lines if not line.numeric]
-    for line in remarks:
+def check_version(lines: list[Line]) -> None:
+    """Refuse a file of a later release, whatever its columns are."""
+    for line in lines[:500]:
         found = re.search(r"fastsparse layout\W+version\W+(\d{1,9})", line.text, re.IGNORECASE)
         if found and int(found[1]) > LAYOUT_VERSION:
             raise line.error(f"layout version {found[1]} is newer than this release; upgrade fastsparse")
+
+
+def read(lines: list[Line], unit: str | None) -> Listing:
+    """Read the table."""
+    remarks = [line for line in lines if not line.numeric]
     table = required_table(lines, is_header, "x_wl,y_wl,amplitude,phase_deg")
     if table.rows:
         check_count(len(table.rows))

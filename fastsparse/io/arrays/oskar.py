@@ -37,10 +37,8 @@ def _padded(lines: list[Line], least: int, most: int) -> Array:
         cells = reader.cells(line)
         if reader.spaces_and_decimal_commas and "," in line.text:
             raise line.error("a comma here could separate values or mark decimals; use decimal points")
-        if (
-            not least <= len(cells) <= most
-            or (re.search(r"\S *\t *\t *\S|^\t", line.text)
-            and len(cells) < len(reader.cells(rows[0])))
+        if not least <= len(cells) <= most or (
+            re.search(r"\S *\t *\t *\S|^\t", line.text) and len(cells) < len(reader.cells(rows[0]))
         ):
             raise line.error(f"expected {least} to {most} values with no empty cell, found {len(cells)}")
         padded.append((line, cells + ["0"] * (most - len(cells))))

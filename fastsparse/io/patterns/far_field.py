@@ -1,6 +1,6 @@
 """What a pattern file holds: blocks of far fields, each on a grid of theta and phi."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ _PROJECTIONS = {
 class FarField:
     """One direction for each of `rows`, in degrees, and the field there."""
 
-    rows: Sequence[Line]
+    rows: list[Line]
     theta: Array
     phi: Array
     total: Array
@@ -34,7 +34,7 @@ class FarField:
     gain_dbi: float | None = None
 
     @classmethod
-    def of(cls, rows: Sequence[Line], theta: Array, phi: Array, basis: str, a: Array, b: Array) -> "FarField":
+    def of(cls, rows: list[Line], theta: Array, phi: Array, basis: str, a: Array, b: Array) -> "FarField":
         """Take the complex pair (theta, phi), (right, left) or (x, y), as `basis` says."""
         if basis == "spherical":
             cos, sin = np.cos(np.radians(phi)), np.sin(np.radians(phi))
@@ -60,7 +60,7 @@ class FarField:
         )
 
     def _co_polar(self, xy: Array) -> Array:
-        """Choose the polarisation that holds most of the power at broadside: linear at any slant, or circular."""
+        """Choose the polarisation that is strongest at broadside: linear at any slant, or circular."""
         distance = np.abs((self.theta + 180) % 360 - 180)
         near = xy[:, distance <= distance.min() + 1e-6] / (self.total.max() or 1)
         coherence = near @ near.conj().T / near.shape[1]
@@ -90,9 +90,9 @@ class FarField:
                 f"theta {self.theta[at]:g}, phi {self.phi[at]:g} comes twice; keep one pattern"
             )
         if len(cells) < len(theta) * len(phi):
-            gap = int(np.append(cells != np.arange(len(cells)), True).argmax())
+            row, column = divmod(int(np.append(cells != np.arange(len(cells)), True).argmax()), len(phi))
             raise self.rows[-1].error(
-                f"the rows end here, and none is for theta {theta[gap // len(phi)]:g}, phi {phi[gap % len(phi)]:g};"
+                f"the rows end here, and none is for theta {theta[row]:g}, phi {phi[column]:g};"
                 " the file is truncated, or its directions are not a grid"
             )
         return theta, phi, values[first].reshape(len(theta), len(phi))
@@ -110,14 +110,14 @@ def paired(columns: Array) -> Array:
     return columns[::2] + 1j * columns[1::2]
 
 
-def from_db(levels: Array, rows: Sequence[Line]) -> Array:
+def from_db(levels: Array, rows: list[Line]) -> Array:
     """Return the field for levels in dB."""
     if levels.max() > MAX_LEVEL_DB:
         raise rows[levels.argmax()].error(f"the level is over {MAX_LEVEL_DB:g} dB")
     return 10 ** (np.maximum(levels, -3000) / 20)
 
 
-def unsigned(values: Array, rows: Sequence[Line], what: str) -> Array:
+def unsigned(values: Array, rows: list[Line], what: str) -> Array:
     """Refuse negative magnitudes, which are most likely in dB."""
     if values.min() < 0:
         raise rows[values.argmin()].error(f"{what} is negative; if it is in dB, its title must say so")
