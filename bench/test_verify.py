@@ -1,8 +1,8 @@
-"""Verifying the 3516 elements of rings-geo-290: our verifier, and a dense NumPy grid that finds the same peak.
+"""Verifying the 3516 elements of rings-geo-290: our verifier, and a dense NumPy grid.
 
 The grid is written as a NumPy user would write it for speed: a matrix product in single precision, over
-half of the plane, as real weights allow. It is the coarsest that is sure to come within 0.005 dB of a
-lobe's top, wherever that lies.
+half of the plane, as real weights allow. It is timed at two steps: the coarsest that happens to come
+within 0.005 dB of this layout's peak, which only hindsight can choose, and the one that is sure to.
 """
 
 import tracemalloc
@@ -36,11 +36,11 @@ def test_verifier(benchmark, side):
     assert benchmark.pedantic(run, (spec, layout), rounds=5, warmup_rounds=1).ok
 
 
-def dense_peak_db(layout, inner, outer):
-    (x, y), weights = layout.positions.T, layout.weights / layout.weights.sum()
-    # A sidelobe is about cos(pi span d) at a distance d from its top, and d is at most step / sqrt(2).
-    step = 2**0.5 * np.arccos(10 ** (-ACCURACY_DB / 20)) / (np.pi * np.ptp(x))
-    v = np.arange(0, outer, step)
+def dense_peak_db(spec, layout, density):
+    """Return the highest level on a grid with `density` samples in a lobe."""
+    (x, y), weights, mask = layout.positions.T, layout.weights / layout.weights.sum(), spec.beams[0].mask
+    inner, outer = mask.regions[0].w[0], min(mask.regions[0].w[1], mask.max_w)
+    v = np.arange(0, outer, 1 / (density * np.ptp(x)))
     right = np.exp(2j * np.pi * np.outer(y, v)).astype(np.complex64)
     peak = 0.0
     for u in np.array_split(np.r_[-v[:0:-1], v], 16):
@@ -50,13 +50,19 @@ def dense_peak_db(layout, inner, outer):
     return 20 * np.log10(peak)
 
 
-def test_dense_grid(benchmark):
-    benchmark.group, benchmark.extra_info["side"] = GROUP, "NumPy grid"
+@pytest.mark.parametrize("sure", [False, pytest.param(True, marks=pytest.mark.full)])
+def test_dense_grid(benchmark, sure):
+    benchmark.group = GROUP
     spec, layout = read("rings-geo-290")
-    mask = spec.beams[0].mask
-    edges = mask.regions[0].w[0], min(mask.regions[0].w[1], mask.max_w)
-    peak = benchmark.pedantic(dense_peak_db, (layout, *edges), rounds=1)
-    benchmark.extra_info["short_db"] = short = float(verify(spec, layout).worst.level_db - peak)
+    level = verify(spec, layout).worst.level_db
+    # A sidelobe is about cos(pi span d) at a distance d from its top, and d is at most step / sqrt(2).
+    density = np.pi / (2**0.5 * np.arccos(10 ** (-ACCURACY_DB / 20)))
+    if not sure:
+        trials = (4, 6, 8, 12, 16, 24, 32, density)
+        density = next(d for d in trials if level - dense_peak_db(spec, layout, d) < ACCURACY_DB)
+    short = level - benchmark.pedantic(dense_peak_db, (spec, layout, density), rounds=1 if sure else 3)
+    side = "NumPy grid, sure to find the peak" if sure else "NumPy grid, chosen with hindsight"
+    benchmark.extra_info.update(side=side, samples_in_a_lobe=float(density), short_db=float(short))
     assert -1e-3 < short < ACCURACY_DB
 
 

@@ -12,6 +12,7 @@ from .pattern import field_at
 from .spec import Aperture, Match
 
 _PANEL = 160  # Gauss nodes in a panel; more are slow to compute
+_gauss = lru_cache(maxsize=32)(np.polynomial.legendre.leggauss)
 
 
 def on_axis(x: Array) -> Array:
@@ -135,7 +136,7 @@ def _nodes(low: float, high: float, count: float, even: bool) -> Array:
         u = low + width * (np.arange(int(count) + 12) + 0.5)
         return np.array([u, np.full(len(u), width)])
     panels = int(count / _PANEL) + 1
-    t, weights = np.polynomial.legendre.leggauss(int(count / panels) + 12)
+    t, weights = _gauss(int(count / panels) + 12)
     width = (high - low) / panels
     u = low + width * (np.arange(panels)[:, None] + (t + 1) / 2)
     return np.array([u.ravel(), np.tile(weights * width / 2, panels)])

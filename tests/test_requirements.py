@@ -171,3 +171,13 @@ def test_one_beam_there_and_back_doubles_the_level():
     spec = Spec(LINE, beam, two_way=TwoWay(("both", "both"), Mask.pencil(-25, 0.2)))
     one_way, two_way = verify(spec, line(10)).regions
     assert two_way.level_db == pytest.approx(2 * one_way.level_db, abs=1e-4)
+
+
+@pytest.mark.parametrize("limit", [-20, [[0.5, 0], [0.5001, -20], [0.5002, 0]]])
+def test_no_lobe_of_a_long_array_slips_through_a_narrow_notch_between_frequencies(limit):
+    layout = Layout(np.random.default_rng(2).uniform(-400, 400, 40), np.ones(40))
+    notch = Region(u=(0.5001, 0.5001) if limit == -20 else (0.4, 0.6), upper_db=limit)
+    u = 0.5001 * np.linspace(0.8, 1.2, 30_001)
+    highest = np.abs(np.exp(2j * np.pi * np.outer(u, layout.positions[:, 0])).mean(1)).max()
+    report = judge(LINE, layout, notch, band=(0.8, 1.2))
+    assert report.margin_db == pytest.approx(-20 - 20 * np.log10(highest), abs=1e-3)

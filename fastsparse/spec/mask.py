@@ -16,7 +16,7 @@ from .values import normalise
 
 NORMS = {"circle": 2.0, "diamond": 1.0, "square": math.inf}
 Limit = float | Sequence[Sequence[float]]
-_LEVELS = {"least": -MAX_LEVEL_DB, "most": MAX_LEVEL_DB}
+_LEVELS: dict[str, Any] = {"least": -MAX_LEVEL_DB, "most": MAX_LEVEL_DB}
 
 
 def limit_at(limit: Limit, coordinate: Array) -> Array:

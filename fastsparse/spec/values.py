@@ -34,7 +34,7 @@ def number(
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         fix = "; write it without quotes or a unit" if isinstance(value, str) else ""
         raise InputError(f"`{key}` must be a number, not {value!r}{fix}")
-    if not isinstance(value, float) and abs(value) > 1e300:  # TOML integers have no size limit
+    if isinstance(value, int) and abs(value) > 1e300:  # TOML integers have no size limit
         raise InputError(f"`{key}` is too large")
     result = float(value)
     if math.isnan(result) or (math.isinf(result) and not infinite):

@@ -14,7 +14,7 @@ from .._types import Array
 from ..element import element_field, relative_field, scan_envelope
 from ..errors import InputError
 from ..spec import Aperture, Mask, Region, Spec
-from ..spec.mask import Limit, limit_at
+from ..spec.mask import Limit, knots, limit_at
 from .zones import Zone
 
 HALF_POWER_DB = float(10 * np.log10(0.5))
@@ -83,8 +83,21 @@ def frequencies(bound: Bound, mask: Mask, span: float) -> list[float]:
     centred = zone.horizon.round and not zone.pin.any()
     if ring and plain and centred and zone.w[0] * high <= min(zone.w[1], zone.horizon.reach) * low:
         return [low, high]
-    far = np.abs(zone.extent - zone.pin).max()
-    return list(np.linspace(low, high, int(np.clip(4 * (high - low) * far * span * bound.order + 2, 3, 65))))
+    sweep = (high - low) * np.abs(zone.extent - zone.pin).max()  # how far a lobe moves across the band
+    # In a wide region a lobe stays for many samples. A narrow one must be sampled as each lobe passes.
+    most = max(65, 4 * sweep / max(_narrowest(bound), 1e-9))
+    return list(np.linspace(low, high, int(np.clip(4 * sweep * span * bound.order + 2, 3, most))))
+
+
+def _narrowest(bound: Bound) -> float:
+    """Return the width of the zone, or of the narrowest stretch of its table."""
+    zone, region = bound.zone, bound.zone.region
+    if region.max_beamwidth_deg:  # only the main lobe passes it
+        return np.inf
+    if region.cut_deg is not None and (zone.centre != zone.pin).any():
+        return 0.0
+    sides = np.ptp(zone.extent, axis=0)[: 1 if zone.linear else 2]
+    return float(np.r_[sides, np.diff(zone.w), np.diff(knots(bound.limit))].min())
 
 
 def compile_masks(spec: Spec) -> list[BoundSet]:

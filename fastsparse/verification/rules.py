@@ -23,7 +23,7 @@ def power_db(power: float) -> float:
 
 def q_db(weights: Array, power: float) -> float:
     """Return Q, given the mean power that the weights radiate."""
-    return power_db(np.vdot(weights, weights).real) - power_db(power)
+    return power_db(float(np.sum(np.abs(weights) ** 2))) - power_db(power)
 
 
 def directivity_dbi(xy: Array, weights: Array, direction: Array, power: float) -> float:

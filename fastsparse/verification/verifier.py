@@ -11,7 +11,7 @@ from ..element import element_field
 from ..errors import InputError
 from ..layout import Layout
 from ..references import on_axis, reference_array, sample_target
-from ..spec import Aperture, Mask, Match, Region, Spec
+from ..spec import Aperture, Beam, Mask, Match, Region, Spec
 from ..spec.mask import limit_at
 from . import rules
 from .bounds import Bound, BoundSet, compile_masks
@@ -75,7 +75,8 @@ def check(spec: Spec, masks: list[BoundSet], layout: Layout, tick: Tick = no_tic
     """Give the verdict alone, without the metrics."""
     xy, weights = layout.positions.copy(), [_scaled(w) for w in beam_weights(spec, layout)]
     faults = list(rules.placement_faults(spec.aperture, xy))
-    for beam, w in zip(spec.beams or [None], weights, strict=True):
+    beams: list[Beam | None] = [*spec.beams] or [None]
+    for beam, w in zip(beams, weights, strict=True):
         found = list(rules.weight_faults(spec.aperture, beam, xy, w))
         if spec.aperture.geometry == "rings":
             found += list(rules.ring_faults(xy, w))[:_MOST_RING_FAULTS]
