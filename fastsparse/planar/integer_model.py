@@ -22,7 +22,7 @@ from .reweighted_elements import orbit_labels
 
 _EASE = 10 ** (DB_TOLERANCE / 20)  # what the verifier lets pass
 # The rows are dense, so cuts, presolve, strong branching and most heuristics cost more than they save.
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,
     "presolve": "off",

@@ -45,7 +45,7 @@ def suits(job: Job) -> bool:
 def budget(job: Job) -> float:
     """Return the nominal seconds for each of two searches at the default effort."""
     sites = len(geometry.sites(job.spec.aperture))
-    return 0.3 + 42 * sites**2 / (sites**2 + 150**2) + 50 * min(sites / 10_000, 1)
+    return 0.3 + 40 * sites**2 / (sites**2 + 150**2) + 50 * min(sites / 10_000, 1)
 
 
 def _margin(ratio: float) -> float:
@@ -73,7 +73,8 @@ class ThinningSearch(Search):
         self.nearest: Draft | None = None  # the draft of the best margin
         self.runs = self.misses = self.repairs = 0
         self.held: Draft | None = None  # the draft that partial melts start from
-        self.style = self.tried = Style()  # that of the held draft, and that of this run
+        self.usual = Style(slack=max(len(xy) / 150, 1) ** 0.13)
+        self.style = self.tried = self.usual  # that of the held draft, and that of this run
         self.kind, self.leap = 0, False  # whether this run is a melt, and whether it tries a far lower count
         self.strides = [0.25, 0.05]  # in log(count), for each kind
 
@@ -139,14 +140,14 @@ class ThinningSearch(Search):
             weights = [feed.weights for feed in self.feeds]
             self._polish(Draft(self.spacing.packed, weights, np.full(len(weights), np.inf)), steps)
             return
-        presence = demand * count / len(demand)
+        self.tried = self.style.varied(self.usual, rng) if self.runs else self.style
+        presence = demand * count / len(demand) * (self.sites.checker if self.tried.checkered else 1)
         if melt and self.held is not None:
-            presence = self.held.presence
+            presence, self.tried = self.held.presence, self.tried._replace(checkered=self.style.checkered)
             for feed, own in zip(self.feeds, self.held.weights, strict=True):
                 feed.resume(own)
         presence = presence * rng.uniform(0.9, 1.1, len(demand))
         level = 1.0 if self._met or self.nearest is None else min(self.nearest.worst, 10.0)
-        self.tried = self.style.varied(rng) if self.runs else self.style
         skip = rng.uniform(0.35, 0.8) if melt else 0.0
         self.run = Anneal(self.beams, self.spacing, presence, count, steps, level, self.tried, skip)
 
@@ -168,8 +169,8 @@ class ThinningSearch(Search):
         patience = 1 / (1 + max(-_margin(self.nearest.worst), 0))
         if self.misses >= 8 and self.spent > patience * self._allowance:
             return None
-        count = self.nearest.count * math.exp(self.rng.normal() * (0.03 if self.kind else 0.25))
-        return int(np.clip(round(count), 1, self.most))
+        factor = math.exp(self.rng.normal() * (0.03 if self.kind else 0.25))
+        return int(np.clip(round(self.nearest.count * factor), 1, self.most))
 
     def _judge(self, draft: Draft, tick: Tick) -> None:
         """Verify a finished run if it looks like progress, and learn from it."""
@@ -177,7 +178,7 @@ class ThinningSearch(Search):
         self.spent += 1e-4 + 1e-9 * draft.count**2
         for feed, weights in zip(self.feeds, draft.weights, strict=True):
             feed.weights = weights
-        if any([feed.watch_q(draft.presence) for feed in self.feeds]):
+        if sum(feed.watch_q(draft.presence) for feed in self.feeds):
             self._polish(draft, 300)
             return
         before, was_met = self.job.rank(self.best), self._met

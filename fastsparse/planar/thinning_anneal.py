@@ -73,12 +73,14 @@ class Style(NamedTuple):
 
     noise: float = 1.0
     learn: float = 1.8  # how fast the multipliers grow
-    slack: float = 1.1
+    slack: float = 1.0
+    checkered: bool = False  # whether the start favours every other site
 
-    def varied(self, rng: np.random.Generator) -> "Style":
-        """Draw a style near this one, drawn back a little towards the usual."""
-        step = np.exp(rng.normal(size=3) * [0.5, 0.35, 0.15])
-        return Style(*np.minimum(np.array(self) ** 0.75 * np.array(Style()) ** 0.25 * step, [2, 5, 1.8]))
+    def varied(self, usual: "Style", rng: np.random.Generator) -> "Style":
+        """Draw a style near this one, and a little nearer to the usual one."""
+        factors = np.array(self[:3]) ** 0.75 * np.array(usual[:3]) ** 0.25
+        noise, learn, slack = np.minimum(factors * rng.lognormal(0, [0.5, 0.35, 0.15]), [2, 5, 2.2])
+        return Style(noise, learn, slack, rng.random() < (0.65 if self.checkered else 0.3))
 
 
 class Anneal:
@@ -207,7 +209,7 @@ class Polish:
         worst, shared = self.beams.shared_pull(self.presence, aims[first])
         for i in self.free:
             ratios[i] = feeds[i].move(self.presence, aims[i], 0.0, *_POLISH_STEP, shared.get(i))[0]
-        for i in np.flatnonzero(self.beams.joined(ratios, worst) < self.ratios):
+        for i in np.flatnonzero(self.beams.joined(ratios, worst) < self.ratios).tolist():
             self.ratios[i], self.weights[i] = (
                 ratios[i],
                 np.where(self.presence > 0, before[i], self.weights[i]),

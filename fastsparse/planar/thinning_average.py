@@ -60,9 +60,9 @@ class Average:
             held = levels <= max(self.level, gain * aim.level)  # the highest are given up
             over = levels - gain * wanted
             self.debt *= held
-            weight = held / (self.crowd * (factor**2 + 1e-30))
-            each = np.maximum(over + self.debt, 0) * weight
+            weights = held / (self.crowd * (factor**2 + 1e-30))
+            each = np.maximum(over + self.debt, 0) * weights
             values *= each * factor**2 / levels
-            pull, stiffness = float(each.sum()) * wanted, float(weight @ (each > 0)) * wanted**2
+            pull, stiffness = float(each.sum()) * wanted, float(weights @ (each > 0)) * wanted**2
         self.debt = np.maximum(aim.keep * self.debt + aim.learn * over, 0)
         return self.level, pull, stiffness

@@ -1,6 +1,7 @@
 """The array factor of fixed sites on a grid of directions, and its adjoint."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -48,9 +49,20 @@ class Sites:
     def __len__(self) -> int:
         return len(self.xy)
 
+    @property
+    def checker(self) -> Array:
+        """Factors, of mean 1, that favour the black squares of a lattice, if it has two colours.
+
+        Those alone have their grating lobes in the corners of the period, which a beam near
+        broadside never sees; annealing is slow to find that order by itself.
+        """
+        black = np.add(*np.divmod(self.cells, self.shape[1])) % 2 if self.lattice and self.span.all() else 0
+        factors = np.ones(len(self)) + 20 * black
+        return factors / factors.mean()
+
     def on_cells(self, weights: Array, dtype: type) -> Array:
         """Lay weights out on the lattice, with rows along x."""
-        table = np.zeros(self.shape[0] * self.shape[1], dtype)
+        table: Array = np.zeros(self.shape[0] * self.shape[1], dtype)
         table[self.cells] = weights
         return table.reshape(self.shape)
 
@@ -86,7 +98,7 @@ class _Axis:
 
         whole, rows = np.zeros((len(rows), self.period), np.complex64), rows * self.shift.conj()
         ends = [0, *(np.flatnonzero(self.wrapped[1:] == 0) + 1), len(self.wrapped)]
-        for a, b in zip(ends, ends[1:], strict=False):
+        for a, b in pairwise(ends):
             whole[:, self.wrapped[a] : self.wrapped[a] + b - a] += rows[:, a:b]
         return fft.fft(whole, overwrite_x=True)[:, : self.cells]
 

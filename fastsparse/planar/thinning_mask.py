@@ -64,9 +64,9 @@ class MaskField:
         self.typical = float(np.median(limits)) if len(limits) else 1.0
         self.unit = 1 / self._stiffness(tick)
         areas = [np.ptp(b.zone.extent, axis=0)[: 2 - line] / grid.step[: 2 - line] for b in every]
-        nodes = float(np.prod(areas, axis=1).sum()) if every else 0.0
-        self.setup_cost = 5e-3 + 1e-7 * nodes + 8 * grid.cost  # nominal seconds
-        self.check_cost = 3e-3 * len(every) + 4e-8 * nodes  # and those of the verifier
+        total = float(np.prod(areas, axis=1).sum()) if every else 0.0
+        self.setup_cost = 5e-3 + 1e-7 * total + 8 * grid.cost  # nominal seconds
+        self.check_cost = 3e-3 * len(every) + 4e-8 * total  # and those of the verifier
         for average in self.averages:
             self.check_cost += 3e-7 * min(len(average.factor) * (16 / grid.density) ** 2, 1e6)
 
