@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from .references import sample_target
 from .spec import Aperture, Mask, Spec, values
 from .spec.mask import levels
 from .spec.values import normalise
-from .verification.bounds import Bound, BoundSet, compile_masks
+from .verification.bounds import Bound, BoundSet, Gain, compile_masks
 from .verification.masks import decibels, judge, refuse_oversize
 from .verification.metrics import _EVERYWHERE, _highest, _Sidelobes, _walk_out
 from .verification.peaks import Pattern, find_peaks
@@ -25,6 +25,7 @@ from .verification.zones import Zone, rays
 Steering = tuple[float, float]
 _BROADSIDE = (0.0, 0.0)
 _FLOOR_SAMPLES = 256  # directions in each trial
+_REMEMBERED_DIRECTIONS = 3_000_000
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,35 @@ def _rounding(weights: Array, bits: int) -> Array:
     return step * np.round(phase / step + 1e-9) - phase
 
 
+class _Remembered:
+    """An element's gain that keeps its first large results, as every trial asks for the same grids."""
+
+    def __init__(self, gain: Gain) -> None:
+        self.gain, self.room = gain, _REMEMBERED_DIRECTIONS
+        self.known: dict[tuple[tuple[int, ...], bytes], Array] = {}
+
+    def __call__(self, uv: Array) -> Array:
+        if uv.size < 20_000:
+            return self.gain(uv)
+        if (field := self.known.get(key := (uv.shape, uv.tobytes()))) is None:
+            field = self.gain(uv)
+            if field.size <= self.room:
+                self.known[key], self.room = field, self.room - field.size
+        return field
+
+
+def _remembering(bound: Bound) -> Bound:
+    return replace(bound, element=_Remembered(bound.element)) if bound.element else bound
+
+
+class _BuiltPattern(Pattern):
+    """A pattern whose span is rounded up, so that small errors of position leave its grids the same."""
+
+    @cached_property
+    def span(self) -> Array:
+        return 1.1 ** np.ceil(np.log(Pattern(self.xy, self.weights).span) / np.log(1.1))
+
+
 class Build:
     """One draw of every element's errors."""
 
@@ -97,7 +127,7 @@ class Build:
         for i in beams:
             phase = misplaced + (_rounding(self.weights[i] * slope, self.bits) if self.bits else 0)
             fed.append(self.weights[i] * self.gains[i] * np.exp(1j * phase))
-        return Pattern(self.xy, tuple(fed))
+        return _BuiltPattern(self.xy, tuple(fed))
 
 
 class _Lobes:
@@ -119,6 +149,7 @@ class _Lobes:
         if element and any(mask.scan_sines):
             self.bound = replace(self.bound, element=scan_envelope(aperture, peak, mask.scan_sines, 1))
             self.at_peak = 1.0
+        self.bound = _remembering(self.bound)
         self.exist = bool(self.bound.zone.pieces) and top > 0
 
     def measure(self, built: Pattern, rng: np.random.Generator) -> tuple[float, float]:
@@ -143,7 +174,7 @@ class Trials:
         self.spec, self.steerings, self.xy = spec, steerings, layout.positions.copy()
         self.weights = [w / np.abs(w).max() for w in beam_weights(spec, layout)]
         self.names = [beam.name for beam in spec.beams] if len(self.weights) > 1 else [""]
-        self.masks = compile_masks(spec)
+        self.masks = [replace(m, bounds=tuple(map(_remembering, m.bounds))) for m in compile_masks(spec)]
         self.target = sample_target(spec.aperture, spec.match) if spec.match else None
         self.lobes = [
             _Lobes(spec.aperture, self.masks[i] if self.masks else None, Pattern(self.xy, (w,)))

@@ -150,6 +150,15 @@ def test_the_layout_shows_amplitudes_and_keep_out_zones(aperture, inside, outsid
     assert list(red > green) == [True, False]
 
 
+@pytest.mark.parametrize("engine", [None, "constrained"])
+@pytest.mark.parametrize("draw", [fs.plot_layout, fs.plot_cut, fs.plot_map])
+def test_nothing_falls_off_a_figure_of_the_usual_size(draw, engine, example, published):
+    canvas = FigureCanvasAgg(Figure(layout=engine))
+    ax = draw(published("planar-pencil"), example("planar-pencil"), ax=canvas.figure.add_subplot())
+    canvas.draw()
+    assert all(canvas.figure.bbox.contains(*corner) for corner in ax.get_tightbbox().corners())
+
+
 def test_the_tradeoff_curve(ax, tmp_path):
     assert line(fs.plot_tradeoff(CURVE, ax=ax), "verified").tolist() == [[11, 1e-2], [12, 5e-5], [13, 1e-6]]
     assert ax.get_yscale() == "log" and line(ax, "fewest")[0, 0] == 12

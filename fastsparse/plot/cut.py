@@ -246,17 +246,17 @@ def _label(ax: Axes, view: View, line: _Line, phi: float) -> None:
     ax.locator_params("x", nbins=int(np.clip(1.4 * style.inches_wide(ax), 4, 9)))
     if view.extent <= 1 and not view.scanned and np.hypot(*line.origin) < 1e-6:
         top = ax.secondary_xaxis("top", functions=(_to_degrees, _to_sine))
-        top.set_xlabel("θ (degrees)", fontsize="small")
+        top.xaxis.set_major_formatter("{x:zg}°")
         top.tick_params(labelsize="small")
         if np.abs(ax.get_xlim()).min() > 0.9 and np.ptp(ax.get_xlim()) > 1:
-            roomy = style.inches_wide(ax) > 4
+            roomy = style.inches_wide(ax) > 6
             top.set_ticks(
                 [-90, -60, -45, -30, -15, 0, 15, 30, 45, 60, 90] if roomy else [-60, -30, 0, 30, 60]
             )
     through = " through ({:z.4g}, {:z.4g})".format(*view.centre) * bool(np.hypot(*line.origin) >= 1e-6)
     title = "pattern" if view.linear and not phi else f"cut at φ = {phi:.1f}°{through}"
     style.set_title(ax, view.name, title)
-    style.legend_below(ax)
+    style.legend(ax)
 
 
 def _to_degrees(sine: Any) -> Array:

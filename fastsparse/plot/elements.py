@@ -56,7 +56,7 @@ def plot_layout(
         _draw_plane(ax, xy, amplitude, aperture)
         ax.set_ylabel("y (wavelengths)")
     style.set_title(ax, names[index], f"{len(xy)} element{'s' * (len(xy) != 1)}")
-    style.legend_below(ax)
+    style.legend(ax)
     return ax
 
 

@@ -55,23 +55,24 @@ def inches_wide(ax: Axes) -> float:
     return ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
 
 
-def legend_below(ax: Axes) -> None:
-    """Put the legend under the axis label, where it hides no lobe."""
+def legend(ax: Axes) -> None:
+    """Put the legend under the axis label, where it hides no lobe, if the figure will make room there."""
     entries = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
-    if entries.keys() - {"pattern"}:
+    if not entries.keys() - {"pattern"}:
+        return
+    place: dict[str, Any] = {"loc": "best"}
+    roomy = ax.figure.figure.get_layout_engine() is not None
+    if ax.images and not roomy:  # a map has no empty part to hold it
+        return
+    if roomy:
         # A legend wider than its axes would squeeze them. Small type has about 16 letters to the inch.
         widths = sorted((0.5 + len(label) / 16 for label in entries), reverse=True)
-        columns = max(sum(total <= inches_wide(ax) for total in accumulate(widths)), 1)
-        below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
-        ax.legend(
-            entries.values(),
-            entries.keys(),
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            bbox_transform=below,
-            borderaxespad=0,
-            ncols=columns,
-            columnspacing=1,
-            frameon=False,
-            fontsize="small",
-        )
+        place = {
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, 0),
+            "bbox_transform": ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans),
+            "borderaxespad": 0,
+            "ncols": max(sum(total <= inches_wide(ax) for total in accumulate(widths)), 1),
+            "frameon": False,
+        }
+    ax.legend(entries.values(), entries.keys(), columnspacing=1, fontsize="small", **place)

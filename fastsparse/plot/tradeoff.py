@@ -49,5 +49,5 @@ def plot_tradeoff(tradeoff: Tradeoff, *, ax: Axes | None = None) -> Axes:
     ax.set_ylabel(_LABELS.get(tradeoff.quantity, tradeoff.quantity), **style.PLAIN)
     ax.grid(alpha=0.3)
     style.set_title(ax, "", "trade-off" + ", cut short" * bool(tradeoff.stopped))
-    style.legend_below(ax)
+    style.legend(ax)
     return ax

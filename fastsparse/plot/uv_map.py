@@ -130,7 +130,7 @@ def draw_map(view: View, reach: float | None, ax: Axes | None) -> Axes:
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xlabel="u", ylabel="v")
     ax.locator_params(nbins=5)
     style.set_title(ax, view.name, "pattern, seen from the steered beam" if view.scanned else "pattern")
-    style.legend_below(ax)
+    style.legend(ax)
     return ax
 
 
