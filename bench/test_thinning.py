@@ -118,7 +118,7 @@ def test_our_sidelobes(benchmark, side, count, effort):
     assert len(xy) == count
 
 
-@pytest.mark.parametrize("method", [genetic, density])
+@pytest.mark.parametrize("method", [pytest.param(genetic, marks=full), density])
 @pytest.mark.parametrize(("side", "count", "effort"), JOBS)
 def test_peer_sidelobes(benchmark, side, count, effort, method):
     peer = pytest.importorskip("phased_array")

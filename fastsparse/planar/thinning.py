@@ -15,7 +15,7 @@ from .thinning_feed import Feed
 from .thinning_grid import Sites
 from .thinning_pair import Beams, Pair
 
-_FEW_SITES, _MOST_DENSE_SITES, _DEEP_DB = 120, 700, -40.0
+_FEW_SITES, _MOST_DENSE_SITES, _DEEP_DB = 120, 1000, -40.0
 _STEP = 0.1  # nominal seconds
 _FILLS = (0.55, 0.8, 0.35, 1.0, 0.2, 0.68, 0.9, 0.45, 0.1)  # of the sites, tried until one meets the spec
 _DB_PER_NEPER = 7.0  # a high guess at the margin that a change in log(count) is worth
