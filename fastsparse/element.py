@@ -22,6 +22,8 @@ def element_field(aperture: Aperture, uv: Array) -> Array:
         return np.maximum(1 - w2, 0) ** (aperture.element_cos_power / 2)
     shrink = np.sqrt(np.maximum(w2, 1)).ravel()
     u, v = uv[..., 0].ravel() / shrink, uv[..., 1].ravel() / shrink
+    if aperture.geometry == "linear":  # judged in one plane, which may be all that the element knows
+        v = np.zeros_like(v)
     # Rounding can put a horizon direction just outside, where a user's sqrt gives NaN.
     field = np.abs(np.asarray(aperture.element(u * (1 - 1e-15), v * (1 - 1e-15))))
     if field.shape not in (u.shape, ()) or not np.isfinite(field).all():
