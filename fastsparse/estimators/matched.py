@@ -35,7 +35,7 @@ class MatchEstimator(RegressorMixin, ArrayEstimator):
 
     length: float | None = None
     _: KW_ONLY
-    tolerance: float = 1e-4
+    tolerance: float | None = None
     ignore: Sequence[Sequence[float]] = ()
     lattice: float | None = None
 
@@ -58,8 +58,9 @@ class MatchEstimator(RegressorMixin, ArrayEstimator):
             match = u
         else:
             sines, field = _samples(u, y)
+            usual = 1e-4 if self.n_elements is None else 1.0
             match = Match(
-                tolerance=self.tolerance,
+                tolerance=usual if self.tolerance is None else self.tolerance,
                 ignore=self.ignore,
                 u=sines.tolist(),
                 values=np.abs(field).tolist(),
@@ -88,7 +89,7 @@ class BayesianArray(MatchEstimator):
     length, lattice
         As in `Aperture`.
     tolerance, ignore
-        As in `Match`.
+        As in `Match`. The tolerance defaults to 1e-4, or to none if `n_elements` is given.
     n_samples : int, optional
         The paper's K: how many samples the relevance vector machine sees.
     grid_density : float, optional
@@ -120,7 +121,7 @@ class BasisPursuitArray(MatchEstimator):
     length, lattice
         As in `Aperture`.
     tolerance, ignore
-        As in `Match`.
+        As in `Match`. The tolerance defaults to 1e-4, or to none if `n_elements` is given.
     grid_density : float
         Candidate positions to a wavelength.
     solver : {"auto", "admm", "osqp"}
@@ -145,7 +146,7 @@ class MatrixPencilArray(MatchEstimator):
     length, lattice
         As in `Aperture`.
     tolerance, ignore
-        As in `Match`.
+        As in `Match`. The tolerance defaults to 1e-4, or to none if `n_elements` is given.
     forward_backward : bool
         Use the forward-backward form, which suits shaped and asymmetric patterns.
     {shared}
