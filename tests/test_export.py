@@ -157,3 +157,18 @@ def test_a_refused_export_writes_nothing(tmp_path, monkeypatch, capsys, options,
     assert main(["export", "in.csv", *options.split()]) == 2
     assert cause in capsys.readouterr().err
     assert [path.name for path in tmp_path.iterdir()] == ["in.csv"]
+
+
+def test_options_may_stand_anywhere_and_a_layout_is_needed(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    spec = 'frequency = "1 GHz"\n[array]\ngeometry = "linear"\nlength = 2\n[[beam]]\nmin_directivity_dbi = 2'
+    (tmp_path / "a.toml").write_text(spec)
+    (tmp_path / "a.csv").write_text("x\n0\n150\n")
+    assert main(["check", "a.toml", "--unit", "mm", "a.csv"]) == 0
+    for line, cause in (
+        ("", "name a layout"),
+        ("a.toml", "is a spec"),
+        ("a.toml a.csv --frequency 2GHz", "spec's is"),
+    ):
+        assert main(["check", *line.split()]) == 2
+        assert cause in capsys.readouterr().err

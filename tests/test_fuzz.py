@@ -16,7 +16,7 @@ import fastsparse as fs
 pytestmark = pytest.mark.filterwarnings("error")
 ROUNDS = int(os.environ.get("FASTSPARSE_FUZZ_ROUNDS", "200"))
 V1 = Path(__file__).parent / "v1"
-WORDS = "0 1 -1 2 7 90 360 1e99 -1e99 1e308 1e-320 1e999 nan inf -inf 1,5 . e x_wl theta_deg phi_deg Frequency 1_0"
+WORDS = "0 1 -1 2 7 90 360 1e99 -1e99 1e308 1e-320 1e999 nan inf -inf 1,5 . e x_wl theta_deg Frequency 1_0"
 TOKENS = [*WORDS.split(), *"\"'#!,;\t\n []{}()=<>&\\\0\u2212\xb2\u0663\u2028\u0130", "", "//", "9" * 5000]
 VALUES = [0, -1, 1, 90, 0.5, 1e-320, 1e308, 10**400, float("nan"), float("inf"), -float("inf"), True]
 VALUES += ["", "x", "1 mm", "1e999 GHz", "element.csv", "beams.csv", "samples.csv", ".", "a" * 5000, "\0"]

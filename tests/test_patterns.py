@@ -139,6 +139,12 @@ def test_one_cut_serves_a_line_and_no_plane(read):
     element = read("a.csv", table("theta_deg,field", theta, 2 + np.sin(np.radians(theta))))
     u = np.linspace(-1, 1, 41)
     np.testing.assert_allclose(element(u, 0 * u), 2 + u, atol=2e-5)
+    beam, layout = Beam(Mask.pencil(-3, 0.4, scan_deg=20)), Layout(np.arange(-3, 4) / 2, np.ones(7))
+    ours, formula = (
+        verify(Spec(Aperture("linear", length=3, element=kind), beam), layout).margin_db
+        for kind in (element, lambda u, v: 2 + u)
+    )
+    assert ours == pytest.approx(formula, abs=1e-3)
     with pytest.raises(InputError, match="no samples between phi"):
         element(0.1, 0.1)
 

@@ -16,12 +16,10 @@ UNITS = ("m", "cm", "mm", "wl")
 
 def add_layout_arguments(parser: argparse.ArgumentParser) -> None:
     """Offer `[SPEC] LAYOUT`, and the options that say what a layout file does not."""
-    parser.add_argument("spec", metavar="SPEC", nargs="?", help="a spec file (TOML)")
-    parser.add_argument(
-        "layout",
-        metavar="LAYOUT",
-        help="a layout: CSV, or a file of HFSS, CST, FEKO, MATLAB, Acoular or OSKAR",
-    )
+    layouts = "a layout: CSV, or a file of HFSS, CST, FEKO, MATLAB, Acoular or OSKAR"
+    for name, shown, summary in (("spec", "[SPEC]", "a spec file (TOML)"), ("layout", "LAYOUT", layouts)):
+        # With nargs="?", argparse would refuse an option between the two.
+        parser.add_argument(name, metavar=shown, help=summary).required = False
     group = parser.add_argument_group("reading the layout")
     group.add_argument(
         "--format", type=str.lower, choices=FORMATS, help="its format (default: told from the content)"
@@ -43,6 +41,10 @@ def read_inputs(args: argparse.Namespace) -> "tuple[Spec | None, Layout]":
     from ..io.spec_file import read_spec
     from ..io.units import wavelength
 
+    if args.layout is None:
+        args.spec, args.layout = None, args.spec
+    if args.layout is None:
+        raise InputError("name a layout file, after its spec if it has one")
     if args.layout.lower().endswith(".toml"):
         raise InputError(f"{args.layout} is a spec; name the spec first, and then a layout")
     spec = None if args.spec is None else read_spec(args.spec)

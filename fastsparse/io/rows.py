@@ -65,8 +65,8 @@ def split_lines(text: str) -> list[Line]:
 
 def _refuse_cut_number(lines: list[Line], text: str) -> None:
     """Catch a file that stops inside its last number, which the lost exponent gives away."""
-    if len(lines) > 4 and text[-1].isdigit() and lines[-1].numeric:
-        *before, last = (re.search(r"(\.\d*)?([eE][-+]?\d+)?$", line.text.rstrip()) for line in lines[-5:])
+    if len(lines) > 2 and text[-1] in "0123456789." and lines[-1].numeric:
+        *before, last = (re.search(r"(\.\d*)?([eE][-+]?\d+)?$", line.text.rstrip()) for line in lines[-3:])
         shapes = {(len(m[1]), len(m[2])) if m and m[1] and m[2] else None for m in before}
         shape = shapes.pop() if len(shapes) == 1 else None
         if shape and last and len(last[2] or "") < shape[1]:

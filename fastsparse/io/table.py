@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from .._types import Array
 from ..errors import InputError
@@ -21,7 +22,7 @@ def column_key(title: str) -> str:
 
 def _split(line: Line, separator: str) -> list[str]:
     if separator == _SPACES:
-        return [word.strip('"') for word in re.sub(r"\s+(?=[(\[])", "", line.text).split()]
+        return [word.strip('"') for word in re.sub(r"(?<!\s)\s++(?=[(\[])", "", line.text).split()]
     return split_at(line, separator)
 
 
@@ -34,7 +35,7 @@ class Table:
     separator: str
     rows: list[Line]
 
-    @property
+    @cached_property
     def keys(self) -> list[str]:
         """The titles, in their reduced form."""
         return [column_key(title) for title in self.titles]

@@ -10,9 +10,9 @@ from .rows import NUMBER, PLAIN
 _DEEPEST = 8
 _CURLY = "\u201c\u201d\u201e\u2018\u2019"
 _TEXT_OR_COMMENT = re.compile(
-    r'("""(?:[^"\\]|\\[\s\S]|"(?!""))*+"""'
-    r"|'''(?:[^']|'(?!''))*+'''"
-    r'|"(?:[^"\\\n]|\\.)*+"|\'[^\'\n]*+\'|#.*'
+    r'("""(?:[^"\\]|\\[\s\S]|"(?!""))*+(?:""")?'
+    r"|'''(?:[^']|'(?!''))*+(?:''')?"
+    r'|"(?:[^"\\\n]|\\.)*+"?|\'[^\'\n]*+\'?|#.*'
     rf'|[{_CURLY}][^\n"{_CURLY}]*+["{_CURLY}])'
 )
 _LONGEST_KEY = re.compile(r"(?m)^[ \t\[]*+(?:[\w\"' -]++\.){20}")
@@ -40,7 +40,7 @@ def _mended(text: str) -> str:
     for index, part in enumerate(parts):
         if index % 2 == 0:
             parts[index] = _mended_code(part)
-        elif part[0] in _CURLY:
+        elif part[0] in _CURLY and len(part) > 1:
             parts[index] = f'"{part[1:-1]}"'
     return "".join(parts)
 

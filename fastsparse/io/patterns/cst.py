@@ -38,7 +38,9 @@ def read(lines: list[Line]) -> list[Block]:
 
 
 def _load(header: Line, rows: list[Line]) -> FarField:
-    titles = re.findall(r"([^\[\]]++)\[([^\[\]]*+)\]", re.sub(r'[\s,;"#]', "", header.text.lower()))
+    titles = re.findall(
+        r"(?:^|(?<=\]))([^\[\]]++)\[([^\[\]]*+)\]", re.sub(r'[\s,;"#]', "", header.text.lower())
+    )
     names = [name for name, _ in titles]
     basis = next((pair for pair in _BASES if all(f"abs({part})" in names for part in pair)), None)
     if basis is None or not {"theta", "phi", *(f"phase({part})" for part in basis)} <= set(names):
