@@ -79,6 +79,10 @@ OTHER_WAYS = {
     "dBi": ("a.txt", lambda: writers.cst(unit="dBi", total="Dir.", scale=decibels)),
     "linear directivity": ("a.txt", lambda: writers.cst(unit="", total="Dir.", scale=np.square)),
     "no first entries": ("a.ffs", lambda: writers.ffs().partition("1 0 0\n")[2]),
+    "a range": (
+        "a.out",
+        lambda: writers.nec().replace(" -- ANG", " RANGE: 1E+03 METERS\n EXP(-JKR)/R: 1E-03\n -- ANG"),
+    ),
     "circular cuts": ("a.cut", lambda: writers.cut(icomp=2)),
     "ludwig cuts": ("a.cut", lambda: writers.cut(icomp=3)),
     "conical cuts": ("a.cut", lambda: writers.cut(writers.THETA, writers.PHI, conical=True)),

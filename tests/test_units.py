@@ -98,6 +98,10 @@ def test_an_element_is_found_beside_the_spec_at_its_frequency(tmp_path, monkeypa
     spec = fs.read_spec("job/a.toml")
     assert spec.aperture.element == fs.read_element("job/parts/p.ffd", 27e9)
     fs.write_spec("b.toml", spec)
+    other = "element = { file = 'job/parts/p.ffd', block = 2 }"
+    (tmp_path / "c.toml").write_text(f"frequency = '27 GHz'\n{LINE}{other}\n{BEAM}")
+    with pytest.raises(InputError, match="no pattern at 27 GHz"):
+        fs.read_spec("c.toml")
     assert fs.read_spec("b.toml") == spec
     assert (
         'frequency = "27 GHz"' in (text := (tmp_path / "b.toml").read_text()) and '"job/parts/p.ffd"' in text

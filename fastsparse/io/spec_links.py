@@ -60,8 +60,7 @@ class Links:
             path, options = self._file(
                 "element", table.pop("element"), "frequency", "component", "block", "format"
             )
-            if "block" not in options:
-                options.setdefault("frequency", self.scale.frequency)
+            options.setdefault("frequency", self.scale.frequency)
             with located("`element`"):
                 found["element"] = read_element(path, **options)
         return found
