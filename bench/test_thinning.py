@@ -53,7 +53,7 @@ def test_ten_thousand_sites(benchmark):
     result = benchmark.pedantic(lambda: fs.design(spec(100)), rounds=1)
     benchmark.extra_info["elements"] = result.n_elements
     assert result.ok
-    assert result.n_elements < 2200
+    assert result.n_elements < 1700
 
 
 @pytest.mark.parametrize("side", [pytest.param(side, marks=full) for side in LEVELS])

@@ -87,7 +87,7 @@ def integer_start(
         return IntegerResult(best, bound, True, (f"{first} {scope}",))
     why = {
         "nodes": f"The search ran out of nodes after {nodes}",
-        "time": f"The search ran out of time after {seconds or 0:g} s",
+        "time": f"The search ran out of time after {round(seconds or 0, 2):g} s",
         "finished": "The search ended with layouts that it could neither verify nor rule out",
         "failed": "The solver gave up",
     }[end]

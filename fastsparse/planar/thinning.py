@@ -156,7 +156,8 @@ class ThinningSearch(Search):
         if self.misses >= _MOST_MISSES:
             return None
         if self.job.count is not None:
-            return self.most
+            no_choice = self.most == len(self.sites) and all(feed.equal for feed in self.feeds)
+            return None if no_choice and self.runs else self.most
         if self.best is not None and self._met:
             count = len(self.best.layout)
             spare = min(self.best.slack / _DB_PER_NEPER, 0.5) if not self.misses else 0.0
