@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..errors import InputError
 from ..result import Result
+from ..rings.array import Rings
 from ..spec import Aperture, Beam, Mask, Spec, TwoWay
 from ..synthesis.methods import methods_for
 from ..verification.verifier import verify
@@ -102,9 +103,8 @@ class RingArray(MaskEstimator):
     def _keep(self, result: Result) -> None:
         super()._keep(result)
         if result.layout is not None:
-            radii = np.sort(np.hypot(*result.layout.positions.T))
-            first = np.flatnonzero(np.diff(radii, prepend=-1) > 1e-6)
-            self.radii_, self.counts_ = radii[first], np.diff(first, append=len(radii))
+            rings = Rings.of(result.layout)
+            self.radii_, self.counts_ = rings.radii, rings.counts.astype(int)
 
 
 @with_shared_doc

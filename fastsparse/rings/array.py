@@ -7,6 +7,7 @@ import numpy as np
 
 from .._types import Array
 from ..bessel import j0, j1
+from ..layout import Layout
 from ..spec import Aperture
 
 
@@ -18,6 +19,16 @@ class Rings:
     counts: Array  # fractional while a search sizes the rings
     turns: Array  # the rotation of each ring's first element, in whole turns
     weights: Array  # of each element of a ring: complex, shape (rings, beams)
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Rings":
+        """Find the rings of a layout that consists of rings."""
+        z = layout.positions @ [1, 1j]
+        order = np.argsort(np.abs(z), kind="stable")
+        first = np.flatnonzero(np.diff(np.abs(z[order]), prepend=-1) > 1e-6)
+        counts, one = np.diff(first, append=len(z)).astype(float), order[first]
+        turns = np.angle(z[one]) / (2 * np.pi)
+        return cls(np.abs(z[one]), counts, turns, layout.weights.reshape(len(z), -1)[one])
 
     def __len__(self) -> int:
         return len(self.radii)

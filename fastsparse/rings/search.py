@@ -41,6 +41,12 @@ class RingSearch(Search):
         self.trial: Point | None = None  # and where it stands now
         self.misses, self.stride = 0, 0.01
 
+    def hear(self, champion: Entry) -> None:
+        """Take up the best layout, if this search has not met the spec by itself."""
+        if champion.report.ok and not (self.best and self.best.report.ok):
+            self.seeds.append(Rings.of(champion.layout))
+        super().hear(champion)
+
     def step(self, tick: Tick) -> None:
         """Make one trial."""
         share = self.spent / self.budget

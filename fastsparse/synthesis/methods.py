@@ -30,7 +30,6 @@ class Start:
     layout: Layout | None
     notes: tuple[str, ...] = ()
     rings: "Rings | None" = None
-    proven: bool = False  # that no layout on the method's grid has fewer elements
 
 
 @dataclass(frozen=True)
@@ -131,7 +130,7 @@ def _integer(call: Call) -> Start:
     )
     nodes = max(1, round(_NODES * call.options.effort))
     result = integer_start(job, warm, nodes=nodes, seconds=seconds, tick=clock, found=call.found)
-    return Start(result.layout or warm, result.notes, proven=result.proven)
+    return Start(result.layout or warm, result.notes)
 
 
 def _product(call: Call) -> Start:

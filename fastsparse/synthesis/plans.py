@@ -42,7 +42,11 @@ def ring_plan(job: Job, starts: Sequence[Start], generators: Generators) -> Plan
     kind = RingSearch if job.count is None else RingMarginSearch
     searches = [kind(RingProblem(job, radius), rng, seeds) for rng in generators]
     seconds = min(3.5 + 0.17 * radius * reach(job), 100) * (1 if job.count is None else 1.5)
-    return Plan("ring search", job, list(searches), lambda _: seconds)
+
+    def budget(best: Entry | None) -> float:
+        return seconds if job.count or (best and best.report.ok) else seconds + 8
+
+    return Plan("ring search", job, list(searches), budget)
 
 
 def thinning_plan(job: Job, generators: Generators) -> Plan:

@@ -88,41 +88,38 @@ class _Run:
             job.count is None and any(next(contradictions(bounds), None) for bounds in job.masks)
         ):
             self._test_feasibility()
-        for attempt in filter(None, (cropped(job), job)):
-            if attempt is job or self.options.refine:
-                self._design(attempt)
-            if self.met or (job.count is not None and self.standings.best):
-                break
-        if not self.met and job.count is None:
+        smaller = cropped(job) if self.options.refine else None
+        if smaller is None or not self._design(smaller):
+            self._design(job)
+        if job.count is None:
             self._test_feasibility()
 
-    def _design(self, job: Job) -> None:
+    def _design(self, job: Job) -> bool:
+        """Start and search on one aperture. Tell whether that gave what was asked for."""
+        from ..planar.thinning import suits
+
         aperture, options = job.spec.aperture, self.options
         if aperture.geometry == "linear" and not aperture.thinned:
             plans.refuse_oversized(job)
         starts = [self._start(job, self.method)] if self.method else self._usual_starts(job)
-        if not options.refine or (aperture.thinned and self.met and any(start.proven for start in starts)):
-            return
+        if not options.refine:
+            return self.met
         if aperture.geometry == "rings":
-            self._search(plans.ring_plan(job, starts, self._generators()))
-            return
-        from ..planar.thinning import suits
-
+            return self._search(plans.ring_plan(job, starts, self._generators()))
         if suits(job):
-            self._search(plans.thinning_plan(job, self._generators()))
-            return
+            return self._search(plans.thinning_plan(job, self._generators()))
         if job.spec.match is None and (job.count or plain_count(job)) > _MANY and not aperture.thinned:
             starts += self._quick_starts(job)
             if self.standings.best and len(self.standings.best.layout) > _TOO_MANY:
-                return
+                return self.met
             plans.refuse_oversized(job)
-        self._search(plans.off_grid_plan(job, starts, self._generators()))
-        if self.met and job.count is None:
-            assert self.standings.best is not None
+        found = self._search(plans.off_grid_plan(job, starts, self._generators()))
+        if found and job.count is None and self.standings.best is not None:
             with suppress(TimeUpError):  # the count is final, so the design was not cut short
                 self._search(plans.polish_plan(job, self.standings.best, self._generators()[0]))
+        return found
 
-    def _generators(self) -> list:
+    def _generators(self) -> plans.Generators:
         return self.options.generators(len(self.steps))
 
     def _start(self, job: Job, method: str) -> Start:
@@ -165,8 +162,8 @@ class _Run:
         self.steps.append(step)
         self.bar.begin(step)
 
-    def _search(self, plan: plans.Plan, doubt: bool = True) -> None:
-        """Run a plan, whose job may be a narrower form of the design's."""
+    def _search(self, plan: plans.Plan, doubt: bool = True) -> bool:
+        """Run a plan, whose job may be a narrower form of the design's. Tell whether it succeeded."""
         self._begin(plan.name)
         own = plan.job is self.job
         standings = self.standings if own else Standings(plan.job)
@@ -175,17 +172,21 @@ class _Run:
             best = standings.best
             met = bool(best and best.report.ok)
             self.bar.update(spent / allowed, len(best.layout) if best and met else None)
-            if doubt and not met and plan.job.count is None and spent >= min(_DOUBT * allowed, 3.0):
+            if doubt and not met and plan.job.count is None and spent >= min(_DOUBT * allowed, 2.0):
                 self._test_feasibility()
 
         def budget(best: Entry | None) -> float:
-            return self.options.stretch * plan.budget(best)
+            # Low effort may cost elements, but gives up on a spec no sooner.
+            found = plan.job.count is not None or (best is not None and best.report.ok)
+            return max(self.options.stretch, 0 if found else 1) * plan.budget(best)
 
         try:
             run_searches(plan.searches, budget, standings, self.clock, self.options.n_jobs, progress)
         finally:
             if not own and standings.best is not None:
                 self.offer(standings.best.layout)
+        best = standings.best
+        return best is not None and bool(best.report.ok if plan.job.count is None else best.lawful)
 
     def _test_feasibility(self) -> None:
         if self.doubts is None and not self.met:
