@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from fastsparse._types import Array
+from fastsparse.caps import MAX_MEMORY_BYTES
 from fastsparse.errors import InputError
 
 
@@ -30,6 +31,16 @@ def finite(name: str, values: ArrayLike, dtype: DTypeLike = np.float64) -> Array
         row = np.argwhere(~np.atleast_1d(good))[0, 0]
         raise InputError(f"{name} has NaN or infinity at index {row}: remove or replace that entry.")
     return array
+
+
+def new_matrix(rows: int, columns: int, dtype: type) -> Array:
+    """Return an empty matrix, or refuse one that is beyond the limit on memory."""
+    if (size := rows * columns * np.dtype(dtype).itemsize) > MAX_MEMORY_BYTES:
+        raise InputError(
+            f"A matrix of {rows} by {columns} takes {size / 2**30:.0f} GB, and the limit is"
+            f" {MAX_MEMORY_BYTES / 2**30:.0f}: ask for fewer directions at a time."
+        )
+    return np.empty((rows, columns), dtype)
 
 
 def vector(name: str, values: ArrayLike, dtype: DTypeLike = np.float64) -> Array:

@@ -2,25 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from ._types import Array, no_tick
-from .element import element_field, scan_envelope
+from ._types import Array
 from .errors import InputError
 from .layout import Layout
 from .pattern import field_at
 from .references import sample_target
-from .spec import Aperture, Mask, Spec, values
-from .spec.mask import levels
+from .spec import Aperture, Spec, values
 from .spec.values import normalise
 from .verification.bounds import Bound, BoundSet, Gain, compile_masks
-from .verification.masks import decibels, judge, refuse_oversize
-from .verification.metrics import _EVERYWHERE, _highest, _Sidelobes, _walk_out
+from .verification.main_lobe import main_lobe
+from .verification.masks import decibels, judge
 from .verification.peaks import Pattern, find_peaks
 from .verification.verifier import beam_weights
-from .verification.zones import Zone, rays
+from .verification.zones import rays
 
 Steering = tuple[float, float]
 _BROADSIDE = (0.0, 0.0)
@@ -134,23 +132,9 @@ class _Lobes:
     """The sidelobes of a beam as designed, over the same directions as in its report."""
 
     def __init__(self, aperture: Aperture, bounds: BoundSet | None, pattern: Pattern) -> None:
-        linear, mask = aperture.geometry == "linear", bounds.mask if bounds else Mask()
-        element = partial(element_field, aperture) if aperture.directive else None
-        whole = Bound("upper", 0, Zone(_EVERYWHERE, Mask(max_w=mask.max_w), linear), 0.0, element, 1)
-        refuse_oversize(whole, pattern.span)
-        peak = np.array(mask.pin) if bounds and mask.pin else _highest(whole, pattern, no_tick)
-        self.pattern, self.peak = pattern, peak[None]
-        self.at_peak = float(np.ravel(whole.factor(self.peak))[0])
-        shaped = [level for region in mask.regions for level in levels(region.lower_db)]
-        skirt_db = min(shaped) - max(shaped) - 6 if shaped else -3.0 if bounds else -6.0
-        top = float(pattern.magnitude(self.peak)[0]) * self.at_peak
-        nulls = _walk_out(whole, pattern, peak, top, skirt_db)[0]
-        self.bound = replace(whole, zone=_Sidelobes(mask, linear, peak, nulls))
-        if element and any(mask.scan_sines):
-            self.bound = replace(self.bound, element=scan_envelope(aperture, peak, mask.scan_sines, 1))
-            self.at_peak = 1.0
-        self.bound = _remembering(self.bound)
-        self.exist = bool(self.bound.zone.pieces) and top > 0
+        lobe = main_lobe(aperture, bounds, pattern)
+        self.pattern, self.peak, self.at_peak = pattern, lobe.peak[None], lobe.factor
+        self.bound, self.exist = _remembering(lobe.sidelobes), lobe.has_sidelobes
 
     def measure(self, built: Pattern, rng: np.random.Generator) -> tuple[float, float]:
         """Return the peak sidelobe in dB, and the error's mean power among the sidelobes."""

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastsparse._arguments import plain, vector
+from fastsparse._arguments import new_matrix, plain, vector
 from fastsparse._threads import check_jobs, slices, spread
 from fastsparse._types import Array
 from fastsparse.kernels.bessel import low_order
@@ -41,7 +41,7 @@ def ring_matrix(radii: ArrayLike, w: ArrayLike, *, n_jobs: int | None = None) ->
     """
     points, scales = vector("radii", radii), 2 * np.pi * vector("w", w)
     check_jobs(n_jobs)
-    out = np.empty((len(scales), len(points)))
+    out = new_matrix(len(scales), len(points), float)
 
     def fill(rows: slice) -> None:
         if len(points) < _SHORT_ROW:

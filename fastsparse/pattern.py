@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastsparse import _grids, _nufft
-from fastsparse._arguments import finite, plain, vector
+from fastsparse._arguments import finite, new_matrix, plain, vector
 from fastsparse._threads import check_jobs, paying, slices, spread
 from fastsparse._types import Array
 from fastsparse.errors import InputError
@@ -94,7 +94,7 @@ def steering_matrix(positions: ArrayLike, uv: ArrayLike, *, n_jobs: int | None =
     """
     xy, directions = _geometry(positions, uv)
     check_jobs(n_jobs)
-    out = np.empty((len(directions), len(xy)), complex)
+    out = new_matrix(len(directions), len(xy), complex)
     parts = slices(len(out), _ENTRY_COST * out.size)
     spread(lambda rows: steering(xy, directions[rows], out[rows]), parts, n_jobs)
     return out

@@ -51,18 +51,21 @@ def test_a_pencil_mask_gets_its_equispaced_baseline():
     assert result.n_elements <= np.ceil(order) + 1
 
 
+MATCH = Spec(Aperture("linear", length=5), match=Match(tolerance=1e-3, weights=[1, 2, 3, 4, 4, 3, 2, 1]))
+SQUARE = Mask([Region(w=(0.4, 2), norm="square", upper_db=-15)])
+
+
 @pytest.mark.parametrize(
     ("spec", "method"),
     [
-        *((Spec(Aperture("linear", length=5), match=Match(tolerance=1e-3, weights=[1, 2, 3, 4, 4, 3, 2, 1])), m)
-          for m in ("bayesian", "basis-pursuit", "matrix-pencil")),
-        *((LINE, m) for m in ("shaped", "reweighted")),
+        *((MATCH, method) for method in ("bayesian", "basis-pursuit", "matrix-pencil")),
+        *((LINE, method) for method in ("shaped", "reweighted")),
         (Spec(Aperture("linear", length=6, lattice=0.5), LINE.beams), "integer"),
         (Spec(Aperture("rings", radius=3), Beam(Mask.pencil(-20, 0.3))), "reweighted"),
         (Spec(Aperture("planar", size=(2.5, 2.5)), Beam(Mask.pencil(-15, 0.45))), "reweighted"),
-        (Spec(Aperture("planar", size=(3, 3)), Beam(Mask([Region(w=(0.4, 2), norm="square", upper_db=-15)]))), "product"),
+        (Spec(Aperture("planar", size=(3, 3)), Beam(SQUARE)), "product"),
     ],
-)  # fmt: skip
+)
 def test_refinement_never_loses_to_its_start(spec, method):
     alone = fs.design(spec, method=method, refine=False, **QUICK)
     refined = fs.design(spec, method=method, **QUICK)
@@ -139,6 +142,12 @@ def test_bad_arguments_are_named(options, words):
 def test_a_design_beyond_the_memory_limit_is_refused():
     with pytest.raises(InputError, match="GB"):
         fs.design(Spec(Aperture("linear", length=9000), Beam(Mask.pencil(-20, 1.2e-4))))
+
+
+def test_a_matrix_beyond_the_memory_limit_is_refused():
+    for matrix in (fs.steering_matrix, fs.ring_matrix):
+        with pytest.raises(InputError, match="GB"):
+            matrix(np.zeros(100_000), np.zeros(100_000))
 
 
 def test_the_margin_front_follows_chebyshev():

@@ -1,6 +1,8 @@
 """The `fastsparse` command. Each subcommand is a module, and imports what it needs only when it runs."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -16,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
     parser = argparse.ArgumentParser(
         prog="fastsparse",
-        description="Design sparse antenna arrays: the fewest elements that meet a spec, verified at every direction.",
+        description="Design sparse antenna arrays: the fewest elements that meet a spec at every direction.",
         epilog="Exit codes: 0, the spec is met; 1, it is not; 2, bad input; 130, Ctrl-C.",
     )
     parser.add_argument("--version", action="version", version=f"fastsparse {__version__}")
@@ -27,6 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         module.add_arguments(command)
         command.set_defaults(run=module.run)
     args = parser.parse_args(argv)
+    atexit.register(gc.freeze)  # collecting Numba's objects at exit takes a third of a short command
     if hasattr(sys.stdout, "reconfigure"):  # a beam's name may not fit the terminal's code page
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -1,4 +1,4 @@
-"""The equispaced array with the fewest elements under a pencil mask: the baseline that a sparse one must beat."""
+"""The smallest equispaced array under a pencil mask: the baseline that a sparse one must beat."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Fit a line of elements to a reference pattern. The weights are solved for at every step (variable projection)."""
+"""Fit a line of elements to a reference pattern, solving for the weights at every step."""
 
 import numpy as np
 from scipy.linalg import cho_solve, eigh, lapack
@@ -25,7 +25,7 @@ class MatchFitter(Fitter):
         target = sample_target(aperture, match, 3.0 if aperture.directive else 1.05)
         root = np.sqrt(target.quadrature / target.energy(target.values))
         self.u, self.wanted, self.element = target.u, root * target.values, root * target.element
-        # If the pattern at -u is the conjugate of that at u, the best weights are real and half the samples do.
+        # If F(-u) is the conjugate of F(u), the best weights are real and half the samples do.
         mirrored = [(self.u, -self.u), (self.wanted, self.wanted.conj()), (self.element, self.element)]
         self.real = all(np.allclose(a[::-1], b, rtol=0, atol=1e-11) for a, b in mirrored)
         if self.real:
@@ -154,5 +154,6 @@ class MatchModel:
                 np.r_[residual.real, residual.imag],
             )
         crowding, _, by_position = fitter.placement.hinges(state.elements.xy, True)
+        assert by_position is not None
         self.meter.seconds += 1.5e-4 + jacobian.size * (1.2e-8 + 1e-10 * len(self.xy))
         return np.vstack([jacobian, self.stiffness * by_position]), np.r_[residual, self.stiffness * crowding]

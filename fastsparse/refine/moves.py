@@ -13,7 +13,8 @@ def weakest(fitter: Fitter, fit: Fit, count: int, noise: float, rng: np.random.G
     order = np.argsort(fitter.strength(fit) * np.exp(noise * rng.normal(size=len(xy))), kind="stable")
     if count == 1:
         return order[:1]
-    chosen, blocked = [], np.zeros(len(xy), bool)
+    chosen: list[int] = []
+    blocked = np.zeros(len(xy), bool)
     for i in order[: 2 * count]:
         if not blocked[i] and len(chosen) < count:
             chosen.append(i)

@@ -122,7 +122,7 @@ class Placement:
         return places[geometry.nearest(places, xy)[0] >= room] if len(places) else places
 
     def snapped(self, elements: Elements) -> Elements:
-        """Move elements to the nearest sites, if there are sites; of those then too close, keep the stronger."""
+        """Move elements to the nearest sites, if any; of those then too close, keep the stronger."""
         if self.sites is None:
             return elements
         xy = self.sites[geometry.nearest(elements.xy, self.sites)[1]]

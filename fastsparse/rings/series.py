@@ -19,7 +19,7 @@ _FINE = 7  # times as many samples check a solution
 
 
 class Series:
-    """Each ring's orders at the distances w: F = sum over rings of N a sum_m j^mN J_mN cos(mN (phi - phi0))."""
+    """Each ring's orders at the distances w. A ring radiates N a sum_m j^mN J_mN cos(mN (phi - phi0))."""
 
     def __init__(self, rings: Rings, w: Array) -> None:
         self.rings, self.k = rings, 2 * np.pi * w
@@ -86,7 +86,7 @@ class SeriesModel(RingModel):
         # A limit that passes through the 0 dB direction has no room to aim inside it.
         aim = np.where((pin is not None) & (np.abs(profile.factor - 1) < 2 * _AIM), _AIM - 2 * _SAFE, _AIM)
         rows = np.flatnonzero(sign * (np.abs(constant) - 1) + swing + aim > 0)
-        turns = np.zeros((len(rows), PEAKS))
+        turns: Array = np.zeros((len(rows), PEAKS))
         scan = rows[swing[rows] > 1e-4]
         self.meter.seconds += (
             1.6e-4 + 1.1e-5 * len(series.orders) + 1.1e-8 * (series.zero.size + series.higher.size)

@@ -132,7 +132,7 @@ def changed_rings(problem: RingProblem, rings: Rings, rng: np.random.Generator) 
 
 def _respaced(rings: Rings, count: int) -> Rings:
     first = int(rings.radii[0] == 0)
-    at = np.r_[[0.0] * first, np.linspace(first, len(rings) - 1, count - first)]
+    at: Array = np.r_[[0.0] * first, np.linspace(first, len(rings) - 1, count - first)]
     index = np.arange(len(rings))
     near = rings.take(np.round(at).astype(int))
     return replace(near, radii=np.interp(at, index, rings.radii), counts=np.interp(at, index, rings.counts))
@@ -177,7 +177,7 @@ def moved(problem: RingProblem, rings: Rings, change: int, rng: np.random.Genera
 def shaken(problem: RingProblem, rings: Rings, rng: np.random.Generator) -> Rings:
     """Move a few elements between rings, and turn some rings, without raising the total."""
     if rng.random() < 0.6:
-        count = int(rng.integers(1, 2 + rings.total // 300))
+        count = int(rng.integers(1, 2 + int(rings.total) // 300))
         trial = moved(problem, moved(problem, rings, count, rng), -count, rng)
         rings = trial if trial.total <= rings.total else rings
     turned = rng.random(len(rings)) < rng.uniform(0, 0.4)

@@ -69,8 +69,8 @@ def refuse_oversized(job: Job) -> None:
     """Refuse an off-grid search that would not fit in memory."""
     if (size := jacobian_bytes(job, plain_count(job))) > MAX_MEMORY_BYTES:
         raise InputError(
-            f"this design would need about {size / 2**30:.0f} GB, and the limit is {MAX_MEMORY_BYTES / 2**30:.0f};"
-            " use a smaller aperture, limit the mask with `max_w`, or use rings or a `lattice`"
+            f"this design would need about {size / 2**30:.0f} GB, and the limit is"
+            f" {MAX_MEMORY_BYTES / 2**30:.0f}; use a smaller aperture, `max_w`, rings or a `lattice`"
         )
 
 

@@ -69,8 +69,8 @@ class _Run:
         self.infeasible = False
         if options.count is not None and options.count > (most := most_elements(spec)) > 0:
             raise InputError(
-                f"the aperture cannot hold {options.count} elements {spec.aperture.spacing:g} wavelengths apart:"
-                f" there is room for {most:.0f} at most"
+                f"the aperture cannot hold {options.count} elements {spec.aperture.spacing:g} wavelengths"
+                f" apart: there is room for {most:.0f} at most"
             )
 
     @property
@@ -204,7 +204,7 @@ class _Run:
         notes = [*(() if self.met else self.doubts or ()), *dict.fromkeys(self.notes)]
         if best and job.count is not None and len(best.layout) != job.count:
             notes.append(f"No layout of exactly {job.count} elements that does better was found.")
-        report = best and with_metrics(best.report, job.spec, job.masks, best.layout)
+        report = with_metrics(best.report, job.spec, job.masks, best.layout) if best else None
         if best and report and job.count is not None and len(best.layout) > job.count:
             fault = f"the search was stopped before it came down to {job.count} elements"
             report = replace(report, ok=False, faults=(*report.faults, fault))

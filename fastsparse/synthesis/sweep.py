@@ -46,6 +46,7 @@ def run_sweep(
     try:
         with Bar(options.verbose) as bar, Crew(options.n_jobs) as crew:
             bar.begin("trade-off")
+            tasks: list[tuple[Spec, int | None]]
             if angles:
                 tasks = [(_scanned(spec, angle), None) for angle in angles]
             else:

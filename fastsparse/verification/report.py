@@ -186,4 +186,5 @@ def as_html(headline: str, rows: list[tuple[str, str]]) -> str:
         f'<td style="text-align:left">{html.escape(value)}</td></tr>'
         for label, value in rows
     )
-    return f"<p><strong>{html.escape(headline)}</strong></p><table>{cells}</table>"
+    body = f"<p><strong>{html.escape(headline)}</strong></p><table>{cells}</table>"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'  # a notebook must not typeset a name

@@ -1,0 +1,72 @@
+# The public interface. Both type checkers and `__init__.py` read it.
+from ._version import __version__
+from .bessel import ring_matrix
+from .errors import InputError
+from .estimators.masked import PlanarArray, RingArray, ShapedBeamArray
+from .estimators.matched import BasisPursuitArray, BayesianArray, MatrixPencilArray
+from .estimators.rvm import FastRVM
+from .feasibility.questions import limits
+from .feasibility.report import Limits
+from .io.export import export_layout
+from .io.layout_file import read_layout, write_layout
+from .io.pattern_file import read_element
+from .io.spec_file import read_spec, write_spec
+from .layout import Layout
+from .page import write_report
+from .pattern import array_factor, steering_matrix
+from .plot.cut import plot_cut
+from .plot.elements import plot_layout
+from .plot.tradeoff import plot_tradeoff
+from .plot.uv_map import plot_map
+from .result import Result, Tradeoff
+from .robustness import Tolerance, tolerance
+from .spec import Aperture, Beam, Mask, Match, Region, Spec, TwoWay
+from .synthesis.api import design, tradeoff
+from .synthesis.run import DesignInterrupted
+from .verification.report import Report
+from .verification.verifier import verify
+
+__all__ = [
+    "Aperture",
+    "BasisPursuitArray",
+    "BayesianArray",
+    "Beam",
+    "DesignInterrupted",
+    "FastRVM",
+    "InputError",
+    "Layout",
+    "Limits",
+    "Mask",
+    "Match",
+    "MatrixPencilArray",
+    "PlanarArray",
+    "Region",
+    "Report",
+    "Result",
+    "RingArray",
+    "ShapedBeamArray",
+    "Spec",
+    "Tolerance",
+    "Tradeoff",
+    "TwoWay",
+    "__version__",
+    "array_factor",
+    "design",
+    "export_layout",
+    "limits",
+    "plot_cut",
+    "plot_layout",
+    "plot_map",
+    "plot_tradeoff",
+    "read_element",
+    "read_layout",
+    "read_spec",
+    "ring_matrix",
+    "steering_matrix",
+    "tolerance",
+    "tradeoff",
+    "verify",
+    "write_layout",
+    "write_report",
+    "write_spec",
+]
