@@ -55,7 +55,7 @@ class Placement:
     def spans(self) -> Array:
         """The ranges of x, as rows, that are free on a line."""
         start, ranges = -self.half[0], []
-        for low, high in [*sorted(self.aperture.keep_out), (self.half[0], np.inf)]:
+        for low, high in [*sorted(map(tuple, self.aperture.keep_out)), (self.half[0], np.inf)]:
             if start <= min(low, self.half[0]):
                 ranges.append((start, min(low, self.half[0])))
             start = max(start, high)
@@ -92,7 +92,7 @@ class Placement:
             inside = np.flatnonzero(depth > -_GAP * self.spacing)
             groups.append((len(excess) + np.arange(len(inside)), inside, direction[inside]))
             excess = np.append(excess, depth[inside] / self.spacing)
-        jacobian = np.zeros((len(excess), self.axes, len(xy))) if slopes else None
+        jacobian: Array | None = np.zeros((len(excess), self.axes, len(xy))) if slopes else None
         if jacobian is not None:
             for rows, elements, direction in groups:
                 jacobian[rows, :, elements] = direction[:, : self.axes] / self.spacing

@@ -81,7 +81,7 @@ class Samples:
             np.concatenate([old[: self.fixed], np.concatenate(new)[-most:]])
             for old, new in ((self.uv, uv), (self.upper, upper), (self.lower, lower))
         ]
-        return Samples(self.bounds, *grown, tuple(averaged), self.fixed)
+        return Samples(self.bounds, grown[0], grown[1], grown[2], tuple(averaged), self.fixed)
 
     def averages(self, magnitude: Array) -> list[float]:
         """Return the level of each averaged bound."""

@@ -59,7 +59,7 @@ def free_radii(aperture: Aperture) -> Array:
     """Return the ranges of radius, as rows, that can hold a ring of three or more."""
     start, radius = aperture.spacing / np.sqrt(3), aperture.half[0]
     ranges = []
-    for low, high in [*sorted(aperture.keep_out), (radius, np.inf)]:
+    for low, high in [*sorted(map(tuple, aperture.keep_out)), (radius, np.inf)]:
         if start <= min(low, radius):
             ranges.append((start, min(low, radius)))
         start = max(start, high)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -108,7 +109,7 @@ class RingModel(ABC):
             low = np.minimum(np.maximum(low, self._least_radius(rings.counts) * (1 + 1e-12)), high)
             second = [rings.turns, -np.inf * ones, np.inf * ones, 1 / rings.counts]
         step = max(0.3 / problem.reach, 0.2 * rings.radii[-1] / n)
-        blocks = [[rings.radii, low, high, step * ones], second]
+        blocks: list[Any] = [[rings.radii, low, high, step * ones], second]
         blocks += [feed.unknowns(rings.weights[:, b]) for b, feed in enumerate(problem.feeds)]
         self.ends = np.cumsum([len(block[0]) for block in blocks])
         free = np.array([bounds.mask.pin is None for bounds in problem.masks])

@@ -20,7 +20,7 @@ from .progress import Bar
 
 _DOUBT = 0.12  # the share of a budget after which an unmet spec is tested for feasibility
 _MANY = 450  # elements on a plane, beyond which a quicker search goes before the off-grid one
-_TOO_MANY = 1500  # and beyond which the off-grid search gains nothing in its time
+_TOO_LARGE = 2**30  # bytes for a descent, beyond which the off-grid search gains nothing in its time
 
 
 class DesignInterrupted(KeyboardInterrupt):
@@ -110,9 +110,11 @@ class _Run:
             return self._search(plans.thinning_plan(job, self._generators()))
         if job.spec.match is None and (job.count or plain_count(job)) > _MANY and not aperture.thinned:
             starts += self._quick_starts(job)
-            if self.standings.best and len(self.standings.best.layout) > _TOO_MANY:
-                return self.met
-            plans.refuse_oversized(job)
+            best = self.standings.best
+            if best is None:
+                plans.refuse_oversized(job)
+            elif plans.jacobian_bytes(job, len(best.layout)) > _TOO_LARGE:
+                return self.met or job.count is not None
         found = self._search(plans.off_grid_plan(job, starts, self._generators()))
         if found and job.count is None and self.standings.best is not None:
             with suppress(TimeUpError):  # the count is final, so the design was not cut short
