@@ -168,7 +168,7 @@ class ThinningSearch(Search):
         assert self.nearest is not None
         # The nearer the miss, the more of the budget it is worth.
         patience = 1 / (1 + max(-_margin(self.nearest.worst), 0))
-        if self.misses >= 8 and self.spent > patience * self._allowance:
+        if self.spent > (1 if self.misses >= 8 else 2) * patience * self._allowance:
             return None
         factor = math.exp(self.rng.normal() * (0.03 if self.kind else 0.25))
         return int(np.clip(round(self.nearest.count * factor), 1, self.most))
