@@ -1,6 +1,7 @@
 """The array estimators keep scikit-learn's conventions, and say what is wrong with their input."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -97,6 +98,16 @@ def test_bayesian_alone_is_within_two_of_the_papers_table(example, taper, table)
         model = fs.BayesianArray(spec.aperture.length, min_spacing=spec.aperture.spacing, refine=False)
         assert model.fit(spec.match).report_.match_error <= 1e-4
         assert model.n_elements_ <= published + 2
+
+
+@pytest.mark.parametrize(
+    ("case", "error", "most"), [("match-chebyshev-20-30", 5.4e-3, 12), ("match-taylor-kaiser-29", 2.5e-4, 18)]
+)
+def test_basis_pursuit_alone_reaches_its_papers_counts(example, case, error, most):
+    spec = example(case)
+    model = fs.BasisPursuitArray(spec.aperture.length, min_spacing=spec.aperture.spacing, refine=False)
+    assert model.fit(replace(spec.match, tolerance=error)).report_.ok
+    assert model.n_elements_ <= most
 
 
 @pytest.mark.parametrize(
