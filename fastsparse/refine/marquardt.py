@@ -9,6 +9,7 @@ from scipy.linalg import blas, lapack
 from .._types import Array, Tick
 
 _WINDOW = 5  # steps over which progress is judged
+_SMALL = 60  # up to this order, a step costs too little to be worth rounding
 _DIRECT = 700  # above this order, conjugate gradients are quicker than a factorisation
 
 
@@ -88,15 +89,23 @@ def _damped_step(jacobian: Array, residual: Array, gradient: Array, damping: flo
     order = min(rows, columns)
     if order > _DIRECT:
         return _conjugate_gradients(jacobian, gradient, damping, meter)
-    meter.seconds += 6e-5 + rows * columns * (2e-9 + 2.4e-11 * order) + 1.5e-11 * order**3
     wide = rows < columns
-    normal = blas.dsyrk(1.0, jacobian.T, trans=wide)
+    # Where the damping hides its rounding, single precision gives the same step in half the time.
+    single = (
+        order > _SMALL
+        and damping > 2e-6 * np.einsum("ij,ij->i" if wide else "ij,ij->j", jacobian, jacobian).max()
+    )
+    work = rows * columns * 2.4e-11 * order + 1.5e-11 * order**3
+    meter.seconds += 6e-5 + 2e-9 * rows * columns + work * (0.55 if single else 1)
+    matrix = jacobian.astype(np.float32) if single else jacobian
+    product, solve = (blas.ssyrk, lapack.sposv) if single else (blas.dsyrk, lapack.dposv)
+    normal = product(1.0, matrix.T, trans=wide)
     diagonal = normal.reshape(-1, order="F")[:: order + 1]
     diagonal += max(damping, 1e-13 * diagonal.max())
-    *_, solution, failed = lapack.dposv(normal, residual if wide else gradient, overwrite_a=True)
+    *_, solution, failed = solve(normal, residual if wide else gradient, overwrite_a=True)
     if failed:
         return -gradient / (damping + np.vdot(jacobian, jacobian))
-    return -(solution @ jacobian) if wide else -solution
+    return -(solution @ jacobian) if wide else -solution.astype(float)
 
 
 def _conjugate_gradients(jacobian: Array, gradient: Array, damping: float, meter: Meter) -> Array:

@@ -116,6 +116,8 @@ class _Run:
             elif plans.jacobian_bytes(job, len(best.layout)) > _TOO_LARGE:
                 return self.met or job.count is not None
         found = self._search(plans.off_grid_plan(job, starts, self._generators()))
+        if not found and aperture.thinned and job.spec.match is None:
+            return self._search(plans.thinning_plan(job, self._generators()))
         if found and job.count is None and self.standings.best is not None:
             with suppress(TimeUpError):  # the count is final, so the design was not cut short
                 self._search(plans.polish_plan(job, self.standings.best, self._generators()[0]))
