@@ -41,7 +41,8 @@ def ring_plan(job: Job, starts: Sequence[Start], generators: Generators) -> Plan
     seeds = [start.rings for start in starts if start.rings]
     kind = RingSearch if job.count is None else RingMarginSearch
     searches = [kind(RingProblem(job, radius), rng, seeds) for rng in generators]
-    seconds = min(3.5 + 0.17 * radius * reach(job), 100) * (1 if job.count is None else 1.5)
+    lobes = radius * reach(job)
+    seconds = min(3.7 + 0.07 * lobes + 2e-4 * lobes**2, 100) * (1 if job.count is None else 1.5)
 
     def budget(best: Entry | None) -> float:
         return seconds if job.count or (best and best.report.ok) else seconds + 8
@@ -81,10 +82,10 @@ def _fitter(job: Job) -> Fitter:
 def off_grid_seconds(job: Job, count: float) -> float:
     """Return the budget for layouts of about this many elements."""
     if job.spec.match is not None:
-        return min(0.3 + 0.025 * count + 0.0003 * count**2, 60)
+        return min(0.15 + 0.012 * count + 0.0003 * count**2, 60)
     if job.spec.aperture.geometry == "linear":
-        return min(1 + 0.02 * count**2, 25)
-    return float(np.clip(0.012 * count**2, 1, 75))
+        return min(0.8 + 0.011 * count**2, 25)
+    return float(np.clip(0.008 * count**2, 1, 55))
 
 
 def off_grid_plan(
@@ -100,7 +101,11 @@ def off_grid_plan(
         searches.append(
             kind(fitter, rng, RandomStarter(fitter) if restarts else None, seeds[turn:] + seeds[:turn])
         )
-    unmet = min(off_grid_seconds(job, job.count or plain_count(job)), 75 if job.count else 40)
+    unmet = (
+        off_grid_seconds(job, job.count)
+        if job.count
+        else min(2 + off_grid_seconds(job, plain_count(job)), 40)
+    )
 
     def budget(best: Entry | None) -> float:
         return off_grid_seconds(job, len(best.layout)) if best and best.report.ok and not job.count else unmet
