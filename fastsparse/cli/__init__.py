@@ -5,6 +5,7 @@ import atexit
 import gc
 import os
 import sys
+import time
 from collections.abc import Sequence
 
 from .._version import __version__
@@ -28,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = commands.add_parser(module.__name__.rpartition(".")[2], help=summary, description=summary)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
-    args = parser.parse_args(argv)
+    args = parser.parse_args(argv, argparse.Namespace(started=time.monotonic()))
     atexit.register(gc.freeze)  # collecting Numba's objects at exit takes a third of a short command
     if hasattr(sys.stdout, "reconfigure"):  # a beam's name may not fit the terminal's code page
         sys.stdout.reconfigure(errors="backslashreplace")

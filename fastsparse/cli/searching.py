@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -39,11 +40,14 @@ def add_search_arguments(parser: argparse.ArgumentParser, effort: str) -> argpar
 
 def search_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the arguments that `design` and `tradeoff` share."""
+    limit = args.time_limit
+    if limit is not None and limit > 0:  # loading the libraries counts too, but leaves some time to search
+        limit = max(limit - (time.monotonic() - args.started), limit / 2)
     return {
         "method": args.method,
         "refine": not args.no_refine,
         "effort": args.effort,
-        "time_limit": args.time_limit,
+        "time_limit": limit,
         "random_state": args.seed,
         "n_jobs": args.jobs,
         "verbose": sys.stderr.isatty(),
