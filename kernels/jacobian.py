@@ -26,7 +26,9 @@ def field_slopes(xy: Floats, weights: Complex, uv: Floats, factors: Complex, out
 
 
 @kernel
-def hinges(magnitude: Floats, upper: Floats, lower: Floats, weight: float, aim: Floats, out: Floats) -> tuple[float, float]:
+def hinges(
+    magnitude: Floats, upper: Floats, lower: Floats, weight: float, aim: Floats, out: Floats
+) -> tuple[float, float]:
     """Fill `out` with each sample's signed residual; return their sum of squares and the worst excess.
 
     `upper` and `lower` are reciprocals of the limits, zero where there is none. The residual starts
