@@ -59,11 +59,11 @@ def test_ten_thousand_sites(benchmark):
 @pytest.mark.parametrize("side", [pytest.param(side, marks=full) for side in LEVELS])
 def test_growth(benchmark, tmp_path, side):
     """Both searches run in one fresh process, so that its peak memory is that of the whole design."""
-    benchmark.group = f"thinning {side} by {side}, low effort, one core"
+    benchmark.group = "Thinning at low effort on one core, by sites"
     fs.write_spec(tmp_path / "spec.toml", spec(side))
     command = [sys.executable, "-c", CHILD, str(tmp_path / "spec.toml")]
     found = json.loads(benchmark.pedantic(lambda: subprocess.check_output(command), rounds=1))
-    benchmark.extra_info.update(found, side="fastsparse", sites=side**2)
+    benchmark.extra_info.update(row=side**2, elements=found["elements"], MB=found["peak_mb"])
     assert found["ok"]
     assert found["peak_mb"] < 2000
 
