@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from fastsparse._types import Array
-from fastsparse.caps import MAX_MEMORY_BYTES
-from fastsparse.errors import InputError
+from ._types import Array
+from .caps import MAX_MEMORY_BYTES
+from .errors import InputError
 
 
 def plain(values: ArrayLike, dtype: DTypeLike = np.float64) -> Array:

@@ -5,12 +5,12 @@ import math
 
 import numpy as np
 
-from fastsparse import _nufft
-from fastsparse._threads import spread
-from fastsparse._types import Array
-from fastsparse.kernels import gridding
-from fastsparse.kernels.array_factor import steering
-from fastsparse.kernels.grid import Pair, column_factors, row_factors, to_steps, unfold
+from . import _nufft
+from ._threads import spread
+from ._types import Array
+from .kernels import gridding
+from .kernels.array_factor import steering
+from .kernels.grid import Pair, column_factors, row_factors, to_steps, unfold
 
 # Blocks of the matrix products: large enough for BLAS to run at full speed, and a few megabytes at most.
 _ELEMENTS = 512

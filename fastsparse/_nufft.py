@@ -12,9 +12,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastsparse._threads import spread
-from fastsparse._types import Array
-from fastsparse.kernels.array_factor import bounds, sort_into_tiles
+from ._threads import spread
+from ._types import Array
+from .kernels.array_factor import bounds, sort_into_tiles
 
 # The worst error, for one element at a corner seen from a corner, is up to thirty times the tolerance.
 _TOLERANCE = 2e-12

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import TypeVar
 
-from fastsparse.errors import InputError
+from .errors import InputError
 
 Task = TypeVar("Task")
 

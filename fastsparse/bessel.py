@@ -6,11 +6,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastsparse._arguments import new_matrix, plain, vector
-from fastsparse._threads import check_jobs, slices, spread
-from fastsparse._types import Array
-from fastsparse.kernels.bessel import low_order
-from fastsparse.kernels.bessel_high import TAYLOR_TERMS, debye, march, patch
+from ._arguments import new_matrix, plain, vector
+from ._threads import check_jobs, slices, spread
+from ._types import Array
+from .kernels.bessel import low_order
+from .kernels.bessel_high import TAYLOR_TERMS, debye, march, patch
 
 _VALUE_COST = 2.0  # nanoseconds
 _SHORT_ROW = 100  # shorter rows are joined, to keep the vector lanes full

@@ -9,13 +9,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastsparse import _grids, _nufft
-from fastsparse._arguments import finite, new_matrix, plain, vector
-from fastsparse._threads import check_jobs, paying, slices, spread
-from fastsparse._types import Array
-from fastsparse.errors import InputError
-from fastsparse.kernels.array_factor import direct_sum, direct_sum_few, sinc_rows, steering
-from fastsparse.kernels.grid import even_step, row_length
+from . import _grids, _nufft
+from ._arguments import finite, new_matrix, plain, vector
+from ._threads import check_jobs, paying, slices, spread
+from ._types import Array
+from .errors import InputError
+from .kernels.array_factor import direct_sum, direct_sum_few, sinc_rows, steering
+from .kernels.grid import even_step, row_length
 
 _TERM_COST = 0.85
 _ENTRY_COST = 1.5

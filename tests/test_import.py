@@ -1,7 +1,10 @@
-"""Importing the package, and each quick command, loads only what it needs."""
+"""Imports point one way, and the package and each quick command load only what they need."""
 
+import ast
 import subprocess
 import sys
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import fastsparse
@@ -41,3 +44,18 @@ def test_every_public_name_is_there_and_documented():
     for name in set(fastsparse.__all__) - {"__version__"}:
         assert getattr(fastsparse, name).__doc__, name
     assert not hasattr(fastsparse, "no_such_name")
+
+
+def test_imports_point_one_way():
+    needs = defaultdict(set)
+    for path in [*PACKAGE.rglob("*.py"), *(PACKAGE / "kernels").glob("*.py")]:
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                names = [node.module] if node.module else [alias.name for alias in node.names]
+                needs[parts[0]] |= {name.split(".")[0] for name in names} - {parts[0]}
+            if isinstance(node, ast.ImportFrom) and not node.level:
+                assert not node.module.startswith("fastsparse"), f"{path}: use a relative import"
+    order = list(TopologicalSorter(needs).static_order())  # raises on a cycle
+    assert order.index("solvers") < order.index("linear") < order.index("synthesis") < order.index("cli")
+    assert not needs["kernels"] and needs["solvers"] <= {"_types", "errors", "kernels"}

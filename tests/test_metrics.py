@@ -7,7 +7,8 @@ from scipy.spatial import ConvexHull
 from scipy.special import j0, j1, jn_zeros
 
 from fastsparse import Aperture, Beam, Layout, Mask, Spec, verify
-from fastsparse.geometry import filled_count, hull_area
+from fastsparse.geometry import filled_count
+from fastsparse.points import hull_area
 
 X = np.arange(20) / 2 - 4.75
 HALF_U = brentq(lambda u: np.sinc(10 * u) / np.sinc(u / 2) - 0.5**0.5, 0, 0.1)

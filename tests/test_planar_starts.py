@@ -8,11 +8,12 @@ from scipy.optimize import linprog
 import fastsparse as fs
 from fastsparse import Aperture, Beam, Mask, Region, Spec
 from fastsparse.feasibility.symmetry import symmetric_basis
-from fastsparse.geometry import distances, filled, sites
+from fastsparse.geometry import filled, sites
 from fastsparse.planar.integer import integer_start
 from fastsparse.planar.integer_model import cliques
 from fastsparse.planar.reweighted import reweighted_start
 from fastsparse.planar.reweighted_problem import Transform, l1_problem
+from fastsparse.points import distances
 from fastsparse.refine.search import Job
 from fastsparse.solvers import make_solver
 

@@ -9,10 +9,10 @@ from scipy.signal import remez
 from scipy.signal.windows import chebwin
 
 from fastsparse.errors import InputError
-from fastsparse.linear.factorisation import flipped_fields, spectral_factor
-from fastsparse.linear.feasibility import best_power_pattern
 from fastsparse.linear.masked import SampledMask
+from fastsparse.linear.power import best_power_pattern
 from fastsparse.linear.shaped import shaped_beam
+from fastsparse.solvers.spectral import flipped_fields, spectral_factor
 
 
 def lags_of(w):

@@ -7,11 +7,12 @@ import pytest
 
 import fastsparse as fs
 from fastsparse import Aperture, Beam, Mask, Region, Spec
-from fastsparse.geometry import distances, sites
+from fastsparse.geometry import sites
 from fastsparse.kernels.thinning import move_presence
 from fastsparse.planar.thinning import ThinningSearch, budget, suits
 from fastsparse.planar.thinning_grid import Grid, Sites
 from fastsparse.planar.thinning_power import Coupling
+from fastsparse.points import distances
 from fastsparse.refine.search import Job
 from fastsparse.spec.spec import TwoWay
 

@@ -11,9 +11,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 
-from fastsparse._types import Array
-from fastsparse.errors import InputError
-from fastsparse.solvers.rvm import fast_rvm
+from .._types import Array
+from ..errors import InputError
+from ..solvers.rvm import fast_rvm
 
 
 class FastRVM(RegressorMixin, BaseEstimator):

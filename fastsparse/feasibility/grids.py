@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import geometry
 from .._types import Array
+from ..points import least_spacing, nearest
 from ..spec import Aperture
 from ..verification.bounds import BoundSet
 from .rows import TooLargeError
@@ -62,7 +63,7 @@ def covering(aperture: Aperture, pitch: float) -> Grid:
     extra = np.unique(extra.reshape(-1, 2).round(12), axis=0)
     extra = extra[geometry.allowed(aperture, extra)]
     if len(extra) and len(grid.xy):
-        extra = extra[geometry.nearest(extra, grid.xy)[0] > 1e-6]
+        extra = extra[nearest(extra, grid.xy)[0] > 1e-6]
     return Grid(np.vstack([grid.xy, extra]), grid.name + f", and {len(extra)} on edges" * bool(len(extra)))
 
 
@@ -80,7 +81,7 @@ def full_grid(aperture: Aperture, masks: list[BoundSet]) -> Grid:
     # The grating lobe, a few lobes wide, has to stay beyond the masks.
     pitch = min(0.5, 1 / (reach(masks) + offset + 1 / max(aperture.half.max(), 2.0)))
     grid = spanning(aperture, pitch, at_least=False)
-    if len(grid.xy) > 1 and geometry.least_spacing(grid.xy) < aperture.spacing - 1e-9:
+    if len(grid.xy) > 1 and least_spacing(grid.xy) < aperture.spacing - 1e-9:
         grid = spanning(aperture, aperture.spacing, at_least=True)
     return grid
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._types import Array, Tick
-from ..geometry import distances
 from ..pattern import steering_matrix
+from ..points import distances
 from ..references import sample_target
 from ..refine.search import Job
 from ..verification.verifier import MATCH_TOLERANCE

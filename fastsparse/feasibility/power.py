@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array, Tick
-from ..geometry import spans
+from ..points import spans
 from ..spec import Aperture, Beam
 from ..spec.mask import levels
 from ..verification.bounds import BoundSet

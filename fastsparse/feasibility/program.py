@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._types import Array, Tick
-from ..geometry import distances, spans
+from ..points import distances, spans
 from ..spec import Aperture, Beam
 from ..verification.bounds import BoundSet
 from ..verification.peaks import Pattern, find_peaks

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import geometry
 from .._types import Array, Tick, no_tick
 from ..errors import InputError
 from ..layout import Layout
-from ..linear.factorisation import spectral_factor
+from ..points import spans
 from ..refine.search import Job
+from ..solvers.spectral import spectral_factor
 from ..spec import Spec
 from ..spec.mask import levels
 from ..verification.bounds import BoundSet
@@ -158,7 +158,7 @@ def _whole_line(job: Job, xy: Array) -> bool:
     steps = grid_steps(xy)
     if job.spec.aperture.geometry != "linear" or steps is None:
         return False
-    return bool(np.isclose(geometry.spans(xy)[0], steps[0] * (len(xy) - 1)))
+    return bool(np.isclose(spans(xy)[0], steps[0] * (len(xy) - 1)))
 
 
 def _bound_directivity(job: Job, i: int, tick: Tick) -> tuple[bool, str]:

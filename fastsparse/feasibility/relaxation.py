@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._types import Array, Tick
-from ..geometry import distances
+from ..points import distances
 from ..spec import Aperture, Beam
 from ..verification.bounds import BoundSet
 from . import grids

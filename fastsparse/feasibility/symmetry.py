@@ -10,8 +10,8 @@ from scipy import sparse
 
 from .._types import Array
 from ..errors import InputError
-from ..geometry import nearest
 from ..pattern import field_at, steering_matrix
+from ..points import nearest
 from ..spec import Aperture, Mask, Region, Spec
 
 _ONE, _MIRROR = np.eye(2), np.diag([-1.0, 1.0])

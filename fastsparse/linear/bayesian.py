@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fastsparse._types import Tick, no_tick
-from fastsparse.errors import InputError
-from fastsparse.linear.sampled import Match, SampledPattern
-from fastsparse.linear.selection import WORST, Selection
-from fastsparse.solvers.rvm import fast_rvm
+from .._types import Tick, no_tick
+from ..errors import InputError
+from ..solvers.rvm import fast_rvm
+from .sampled import Match, SampledPattern
+from .selection import WORST, Selection
 
 # The sweep's ranges. Coarse grids matter: they cannot hold the tight clusters that raise Q.
 _SAMPLING = (1.0, 2.0)  # Nyquist counts

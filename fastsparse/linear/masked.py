@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastsparse._types import Array
-from fastsparse.errors import InputError
-from fastsparse.linear.merge import free_spans
+from .._types import Array
+from ..errors import InputError
+from .merge import free_spans
 
 
 class Shaped(NamedTuple):

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 
-from fastsparse._types import Array
-from fastsparse.errors import InputError
+from .._types import Array
+from ..errors import InputError
 
 _WIDEST = 0.45  # wavelengths: elements that stand for runs this long still sample finely enough
 

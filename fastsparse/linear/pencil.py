@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fastsparse._types import Array, Tick, no_tick
-from fastsparse.linear.sampled import Match, SampledPattern, steering
-from fastsparse.linear.selection import Rank, Selection
+from .._types import Array, Tick, no_tick
+from .sampled import Match, SampledPattern, steering
+from .selection import Rank, Selection
 
 
 def matrix_pencil(

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fastsparse._types import Array, Tick, no_tick
-from fastsparse.errors import InputError
-from fastsparse.linear.sampled import Match, SampledPattern
-from fastsparse.linear.selection import Selection
-from fastsparse.solvers import Ball, Problem, make_solver, next_weights
+from .._types import Array, Tick, no_tick
+from ..errors import InputError
+from ..solvers import Ball, Problem, make_solver, next_weights
+from .sampled import Match, SampledPattern
+from .selection import Selection
 
 # The error allowed on the grid, over the tolerance. It can exceed it, since merging leaves the grid.
 _SLACK = (0.5, 0.05, 4.0, 1.4)

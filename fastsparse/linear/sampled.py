@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastsparse._types import Array
-from fastsparse.errors import InputError
-from fastsparse.linear.merge import candidate_grid, free_spans
+from .._types import Array
+from ..errors import InputError
+from .merge import candidate_grid, free_spans
 
 
 class Match(NamedTuple):

@@ -4,10 +4,10 @@ from numbers import Integral
 
 import numpy as np
 
-from fastsparse._types import Array
-from fastsparse.errors import InputError
-from fastsparse.linear.merge import legalise, merge, q_db
-from fastsparse.linear.sampled import Match, SampledPattern, Samples, steering
+from .._types import Array
+from ..errors import InputError
+from .merge import legalise, merge, q_db
+from .sampled import Match, SampledPattern, Samples, steering
 
 # Layouts are screened on this many times the Nyquist count of samples; winners are checked on all.
 _SCREENING = 6

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastsparse._types import Array, Tick, no_tick
-from fastsparse.errors import InputError
-from fastsparse.linear.factorisation import flipped_fields
-from fastsparse.linear.feasibility import PowerPattern, best_power_pattern
-from fastsparse.linear.masked import SampledMask, Shaped
-from fastsparse.linear.merge import candidate_grid, legalise, merge
-from fastsparse.linear.sampled import steering
-from fastsparse.linear.shift import shift, slack
-from fastsparse.solvers import Ball, Moduli, Problem, make_solver, next_weights
+from .._types import Array, Tick, no_tick
+from ..errors import InputError
+from ..solvers import Ball, Moduli, Problem, make_solver, next_weights
+from ..solvers.spectral import flipped_fields
+from .masked import SampledMask, Shaped
+from .merge import candidate_grid, legalise, merge
+from .power import PowerPattern, best_power_pattern
+from .sampled import steering
+from .shift import shift, slack
 
 _ROUNDS = 5
 _STEPS = 40

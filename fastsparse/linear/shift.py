@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fastsparse._types import Array, Tick, no_tick
-from fastsparse.linear.feasibility import linear_program, stack_rows
-from fastsparse.linear.masked import SampledMask, Shaped, peaks
-from fastsparse.linear.merge import legalise, q_db
-from fastsparse.linear.sampled import steering
+from .._types import Array, Tick, no_tick
+from .masked import SampledMask, Shaped, peaks
+from .merge import legalise, q_db
+from .power import linear_program, stack_rows
+from .sampled import steering
 
 # A bound on a modulus becomes tangents: at the present phase, at these angles from it, and then
 # wherever the step breaks it, until the step delivers most of what it promises.

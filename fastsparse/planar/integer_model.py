@@ -13,7 +13,7 @@ from .._types import Array, Tick
 from ..feasibility import samples as sampling
 from ..feasibility.rows import TooLargeError, tangents
 from ..feasibility.weights import beam_bases
-from ..geometry import nearest, spans
+from ..points import nearest, spans
 from ..refine.search import Job
 from ..verification.masks import judge
 from ..verification.peaks import Pattern

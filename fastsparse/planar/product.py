@@ -10,8 +10,8 @@ from .._types import Array, Tick, no_tick
 from ..feasibility.rows import TooLargeError
 from ..feasibility.weights import beam_bases, fit_weights
 from ..layout import Layout
-from ..linear.feasibility import best_power_pattern
 from ..linear.masked import SampledMask
+from ..linear.power import best_power_pattern
 from ..linear.shaped import shaped_beam
 from ..refine.search import Job
 from ..spec import Aperture

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .. import geometry
 from .._types import Array, Tick, no_tick
 from ..errors import InputError
 from ..feasibility import grids
@@ -13,6 +12,7 @@ from ..feasibility.samples import sidelobe_bounds
 from ..feasibility.symmetry import choose_group
 from ..feasibility.weights import beam_bases
 from ..layout import Layout
+from ..points import least_spacing, nearest
 from ..refine.search import Entry, Job
 from ..solvers import Operator, make_solver, next_weights
 from ..spec.mask import levels
@@ -111,7 +111,7 @@ def _smoother(xy: Array) -> Array:
     from scipy.spatial import KDTree
 
     tree = KDTree(xy)
-    pitch = geometry.least_spacing(xy) if len(xy) > 1 else 1.0
+    pitch = least_spacing(xy) if len(xy) > 1 else 1.0
     near = tree.sparse_distance_matrix(tree, 1.6 * pitch, output_type="coo_matrix").tocsr()
     near.eliminate_zeros()
     near.data = 0.9 * (pitch / near.data) ** 2
@@ -132,6 +132,6 @@ def _elements(job: Job, xy: Array, weights: Array, group: str, fine: bool, tick:
         return entry
     # Too many elements to solve for again: each takes the weights of the sites nearest to it.
     gathered = np.zeros((len(elements), len(equal)), complex)
-    np.add.at(gathered, geometry.nearest(xy, elements)[1], weights)
+    np.add.at(gathered, nearest(xy, elements)[1], weights)
     gathered[:, equal] = 1
     return job.assess(job.layout(elements, gathered), tick)

@@ -9,6 +9,7 @@ from ..feasibility.rows import TooLargeError
 from ..feasibility.symmetry import GROUPS, images
 from ..feasibility.weights import beam_bases, fit_weights
 from ..pattern import field_at
+from ..points import least_spacing, nearest
 from ..refine.search import Entry, Job
 from ..spec import Aperture
 
@@ -23,8 +24,8 @@ def _orbit(point: Array, group: str) -> Array:
 
 
 def _fits(points: Array, others: Array, spacing: float) -> bool:
-    apart = not len(others) or geometry.nearest(points, others)[0].min() >= spacing - 1e-9
-    return bool(apart and geometry.least_spacing(points) >= spacing - 1e-9)
+    apart = not len(others) or nearest(points, others)[0].min() >= spacing - 1e-9
+    return bool(apart and least_spacing(points) >= spacing - 1e-9)
 
 
 def orbit_labels(xy: Array, group: str) -> Array:
@@ -36,7 +37,7 @@ def orbit_labels(xy: Array, group: str) -> Array:
 
 def strongest_spaced(xy: Array, size: Array, group: str, spacing: float) -> Array:
     """Choose, strongest first, the orbits of sites with some `size` that keep the spacing."""
-    if geometry.least_spacing(xy) >= spacing - 1e-9:
+    if least_spacing(xy) >= spacing - 1e-9:
         return size > 0
     label, chosen = orbit_labels(xy, group), np.zeros(len(xy), bool)
     for site in np.argsort(-size, kind="stable")[: np.count_nonzero(size)]:
@@ -60,7 +61,7 @@ def cluster(aperture: Aperture, xy: Array, size: Array, group: str, tick: Tick) 
         centre = copies[np.hypot(*(copies - centre).T) < 0.6 * spacing].mean(0)  # onto a mirror or the origin
         centres.append(centre)
         masses.append(near.sum())
-        left = left * (geometry.nearest(xy, np.vstack(xy[near > 0] @ members.transpose(0, 2, 1)))[0] > 1e-7)
+        left = left * (nearest(xy, np.vstack(xy[near > 0] @ members.transpose(0, 2, 1)))[0] > 1e-7)
     order = [i for i in np.argsort(masses)[::-1] if masses[i] > _DUST * max(masses)]
     orbits = [_orbit(centres[i], group) for i in order]
     label = np.repeat(np.arange(len(order)), [len(orbit) for orbit in orbits])
@@ -133,7 +134,7 @@ def settle(job: Job, xy: Array, pool: Array, group: str, tick: Tick) -> Entry | 
             best = min(best, entry, key=job.rank)
             if entry.report.ok or turn == _MOST_ADDITIONS:
                 break
-            benefit = _benefits(job, fits, pool, group) * (geometry.nearest(pool, xy)[0] >= spacing - 1e-9)
+            benefit = _benefits(job, fits, pool, group) * (nearest(pool, xy)[0] >= spacing - 1e-9)
             before = len(xy)
             for site in np.argsort(-benefit, kind="stable")[: np.count_nonzero(benefit > 0)]:
                 if label[site] == site and _fits(pool[label == site], xy, spacing):
@@ -154,7 +155,7 @@ def _drop_weakest(job: Job, best: Entry, group: str, tick: Tick) -> Entry:
         label = orbit_labels(xy, group)
         size = np.abs(best.layout.weights).reshape(len(xy), -1).sum(1)
         if len(needed):
-            size[np.isin(label, label[geometry.nearest(needed, xy)[1]])] = np.inf
+            size[np.isin(label, label[nearest(needed, xy)[1]])] = np.inf
         weakest = label == label[size.argmin()]
         if weakest.all() or len(needed) == _MOST_FAILURES:
             break

@@ -8,8 +8,8 @@ from .._types import Array
 from ..feasibility import samples as sampling
 from ..feasibility.power import grid_steps
 from ..feasibility.symmetry import Basis
-from ..geometry import spans
 from ..pattern import field_at
+from ..points import spans
 from ..solvers import Moduli, Operator, Problem, Rows
 from ..spec import Aperture
 from ..verification.bounds import BoundSet

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._types import Array
-from ..geometry import distances
 from ..pattern import field_at
+from ..points import distances
 from .thinning_grid import Sites
 
 _MOST_DENSE = 1000  # sites whose matrix of sincs is stored

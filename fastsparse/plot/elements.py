@@ -9,6 +9,7 @@ from matplotlib.patches import Circle, Rectangle, Wedge
 from .. import geometry
 from .._types import Array
 from ..layout import Layout
+from ..points import least_spacing
 from ..spec import Aperture, Spec
 from ..verification.verifier import beam_weights
 from . import style
@@ -93,7 +94,7 @@ def _draw_plane(ax: Axes, xy: Array, amplitude: Array, aperture: Aperture | None
     half = np.maximum(np.ptp(corners, axis=0) / 2, width / 6) + 0.06 * width
     low, high = middle - half, middle + half
     # Markers are in points, of which the axes are about 220 across.
-    size = float(np.clip(0.8 * 220 * min(geometry.least_spacing(xy), width) / width, 2, 10))
+    size = float(np.clip(0.8 * 220 * min(least_spacing(xy), width) / width, 2, 10))
     size = max(size, min(50 / np.sqrt(len(xy)), 10))
     if aperture is not None:
         _draw_aperture(ax, aperture, low, high)

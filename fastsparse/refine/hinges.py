@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .. import geometry
 from .._types import Array
 from ..kernels.jacobian import field_slopes, hinges
 from ..pattern import field_at, radiated_power
+from ..points import distances
 from ..spec import Spec
 from .marquardt import Meter
 from .placement import Elements
@@ -173,7 +173,7 @@ def power_blocks(spec: Spec, elements: Elements, slopes: bool) -> tuple[list[Blo
 
 def _power_slopes(xy: Array, weights: Array) -> Array:
     """Return the derivatives of the mean radiated power by x, y, Re(w) and Im(w)."""
-    distance = geometry.distances(xy, xy)
+    distance = distances(xy, xy)
     coupling = np.sinc(2 * distance)
     bend = (np.cos(2 * np.pi * distance) - coupling) / np.maximum(distance, 1e-9) ** 2
     bend *= (weights.conj()[:, None] * weights).real

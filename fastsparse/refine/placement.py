@@ -9,6 +9,7 @@ from .. import geometry
 from .._types import Array
 from ..kernels.jacobian import close_pairs
 from ..layout import Layout
+from ..points import nearest
 from ..spec import Aperture
 
 _GAP = 2e-3  # the share of the spacing by which hinges aim inside their limits
@@ -119,13 +120,13 @@ class Placement:
             count = int(min(np.prod(12 * self.half + 1) * (4 if self.linear else 1) + 20, _MOST_CANDIDATES))
             places = np.clip(rng.uniform(-1.04, 1.04, (count, 2)), -1, 1) * self.half
             places, room = places[geometry.allowed(self.aperture, places)], 0.7 * self.spacing
-        return places[geometry.nearest(places, xy)[0] >= room] if len(places) else places
+        return places[nearest(places, xy)[0] >= room] if len(places) else places
 
     def snapped(self, elements: Elements) -> Elements:
         """Move elements to the nearest sites, if any; of those then too close, keep the stronger."""
         if self.sites is None:
             return elements
-        xy = self.sites[geometry.nearest(elements.xy, self.sites)[1]]
+        xy = self.sites[nearest(elements.xy, self.sites)[1]]
         return Elements(xy, elements.weights).take(self.spaced(xy, np.abs(elements.weights).sum(1)))
 
     def spaced(self, xy: Array, priority: Array) -> Array:

@@ -6,10 +6,10 @@ under a hundredth of the sidelobe level, unless the spacing leaves no room for s
 
 import numpy as np
 
-from fastsparse._arguments import vector
-from fastsparse._types import Array
-from fastsparse.bessel import ring_matrix
-from fastsparse.errors import InputError
+from .._arguments import vector
+from .._types import Array
+from ..bessel import ring_matrix
+from ..errors import InputError
 
 _SHARE_OF_SIDELOBE = 0.01
 

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastsparse._arguments import vector
-from fastsparse._types import Array, Tick, no_tick
-from fastsparse.bessel import ring_matrix
-from fastsparse.errors import InputError
-from fastsparse.rings.populate import ring_capacity
-from fastsparse.solvers import Problem, Rows, make_solver, next_weights, reweight
-from fastsparse.solvers.polish import linear_program
-from fastsparse.solvers.problem import Status
+from .._arguments import vector
+from .._types import Array, Tick, no_tick
+from ..bessel import ring_matrix
+from ..errors import InputError
+from ..solvers import Problem, Rows, make_solver, next_weights, reweight
+from ..solvers.polish import linear_program
+from ..solvers.problem import Status
+from .populate import ring_capacity
 
 _SMOOTHING = np.array([0.1, 0.5, 0.99, 1, 0.99, 0.5, 0.1])
 _MAX_ROWS, _MAX_COLUMNS = 1300, 3000

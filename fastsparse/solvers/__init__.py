@@ -28,11 +28,11 @@ A `Solution` has `x`, `objective`, `violation` (relative to each limit), `iterat
 - "not converged": `max_iter` ran out. `x` is often good enough to reweight from; see `violation`.
 """
 
-from fastsparse._types import Tick, no_tick
-from fastsparse.errors import InputError
-from fastsparse.solvers.problem import Ball, Moduli, Operator, Problem, Rows, Solution, Solver
-from fastsparse.solvers.reweighting import next_weights, reweight
-from fastsparse.solvers.stack import Stack
+from .._types import Tick, no_tick
+from ..errors import InputError
+from .problem import Ball, Moduli, Operator, Problem, Rows, Solution, Solver
+from .reweighting import next_weights, reweight
+from .stack import Stack
 
 __all__ = [
     "Ball",
@@ -74,9 +74,9 @@ def make_solver(
         raise InputError(f"tol must be between 0 and 1 and max_iter at least 1; got {tol} and {max_iter}.")
     stack = Stack(problem)
     if solver == "osqp":
-        from fastsparse.solvers.osqp_solver import Osqp
+        from .osqp_solver import Osqp
 
         return Osqp(stack, tol, max_iter)
-    from fastsparse.solvers.admm import Admm
+    from .admm import Admm
 
     return Admm(stack, tol, max_iter, tick)

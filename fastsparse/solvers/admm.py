@@ -9,12 +9,12 @@ as soon as its support shows.
 
 import numpy as np
 
-from fastsparse._types import Array, Tick, no_tick
-from fastsparse.kernels import admm as kernels
-from fastsparse.solvers.graph import Graph
-from fastsparse.solvers.polish import polish
-from fastsparse.solvers.problem import Solution, Status
-from fastsparse.solvers.stack import Stack
+from .._types import Array, Tick, no_tick
+from ..kernels import admm as kernels
+from .graph import Graph
+from .polish import polish
+from .problem import Solution, Status
+from .stack import Stack
 
 _DOMAINS = {"nonnegative": kernels.NONNEGATIVE, "real": kernels.REAL, "complex": kernels.COMPLEX}
 _CHECK_EVERY = 50

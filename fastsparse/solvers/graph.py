@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fastsparse._types import Array, Tick
-from fastsparse.kernels import admm as kernels
-from fastsparse.solvers.stack import Stack
+from .._types import Array, Tick
+from ..kernels import admm as kernels
+from .stack import Stack
 
 _RANK_TOLERANCE = 1e-14  # on squared singular values: just above the Gram matrix's rounding
 

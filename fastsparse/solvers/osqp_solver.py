@@ -13,10 +13,10 @@ from contextlib import nullcontext, redirect_stdout
 import numpy as np
 from scipy import sparse
 
-from fastsparse._types import Array, Tick, no_tick
-from fastsparse.errors import InputError
-from fastsparse.solvers.problem import Solution, Status
-from fastsparse.solvers.stack import REACH, Stack
+from .._types import Array, Tick, no_tick
+from ..errors import InputError
+from .problem import Solution, Status
+from .stack import REACH, Stack
 
 _SIDES = 32
 # OSQP cannot be interrupted while it factorises, which takes about a second at this many entries.

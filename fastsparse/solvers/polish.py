@@ -6,8 +6,8 @@ in hundreds of steps and then spends thousands moving weight inside them.
 
 import numpy as np
 
-from fastsparse._types import Array, Tick
-from fastsparse.solvers.stack import Stack
+from .._types import Array, Tick
+from .stack import Stack
 
 _MAX_WORK = 6e8  # rows times columns squared: keeps one interior-point solve under a second
 _EXCHANGES = 12

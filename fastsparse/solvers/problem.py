@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
-from fastsparse._types import Array, Tick, no_tick
+from .._types import Array, Tick, no_tick
 
 Status = Literal["solved", "infeasible", "not converged"]
 

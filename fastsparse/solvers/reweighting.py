@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fastsparse._types import Array, Tick, no_tick
-from fastsparse.errors import InputError
-from fastsparse.solvers.problem import Solution, Solver
+from .._types import Array, Tick, no_tick
+from ..errors import InputError
+from .problem import Solution, Solver
 
 
 def next_weights(x: Array, smooth: Callable[[Array], Array] | None = None, floor: float = 0.01) -> Array:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsparse._types import Array, Tick, no_tick
-from fastsparse.errors import InputError
-from fastsparse.kernels import rvm as kernels
+from .._types import Array, Tick, no_tick
+from ..errors import InputError
+from ..kernels import rvm as kernels
 
 # The least noise variance, over the target's mean power: when estimated, and when given.
 # Below the second, S and Q drown in rounding error.

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsparse._types import Array
-from fastsparse.errors import InputError
-from fastsparse.solvers.problem import Ball, Moduli, Operator, Problem, Rows, Solution, Status
+from .._types import Array
+from ..errors import InputError
+from .problem import Ball, Moduli, Operator, Problem, Rows, Solution, Status
 
 # Without a bound on the norm, infeasibility is shown up to this many times the least conceivable norm.
 REACH = 1e4

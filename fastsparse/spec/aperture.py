@@ -9,6 +9,7 @@ import numpy as np
 from .._types import Array
 from ..caps import MAX_APERTURE, MAX_SITES
 from ..errors import InputError
+from ..points import least_spacing
 from . import values
 from .values import normalise
 
@@ -125,8 +126,6 @@ class Aperture:
         if self.min_spacing is not None:
             return self.min_spacing
         if self.sites is not None:
-            from ..geometry import least_spacing
-
             return min(0.5, least_spacing(np.unique(np.array(self.sites), axis=0)))
         return min(0.5, self.lattice or math.inf)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import geometry
 from .._types import Array
+from ..points import distances
 from ..references import reference_array
 from ..refine.search import Job
 from ..verification.bounds import Bound, BoundSet
@@ -30,7 +31,7 @@ def _size_for_mask(bounds: BoundSet) -> float:
     for low_uv, low_db in (_outline(bound) for bound in bounds.bounds if bound.sign > 0):
         for high_uv, high_db in high:
             depth = high_db[:, None] - low_db + 2 * bounds.mask.margin_db
-            gap = np.maximum(geometry.distances(high_uv, low_uv), 1e-9)
+            gap = np.maximum(distances(high_uv, low_uv), 1e-9)
             size = max(size, np.max((0.6 + 0.03 * depth) / gap, where=depth > 1, initial=0))
     return size / bounds.mask.band[0]
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Array, Tick, no_tick
-from ..geometry import hull_area
 from ..pattern import radiated_power
+from ..points import hull_area
 from ..spec import Aperture
 from . import rules
 from .averages import averaged_level

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from .._types import Array, Tick, no_tick
-from ..geometry import spans
 from ..kernels.peaks import grid_maxima
 from ..pattern import field_at, field_on_grid
+from ..points import spans
 from .bounds import Bound
 from .zones import Piece, Zone
 

@@ -7,6 +7,7 @@ import numpy as np
 from .. import geometry
 from .._types import Array
 from ..pattern import field_at, radiated_power
+from ..points import least_spacing, nearest
 from ..spec import Aperture, Beam
 from ..spec.aperture import LENGTH_TOLERANCE
 from .masks import decibels
@@ -40,10 +41,10 @@ def placement_faults(aperture: Aperture, xy: Array) -> Iterator[str]:
     """Check the aperture, the spacing, the sites and the keep-out zones."""
     if (beyond := geometry.outside(aperture, xy).max()) > LENGTH_TOLERANCE:
         yield f"an element lies {beyond:.5g} wavelengths outside the aperture"
-    if (spacing := geometry.least_spacing(xy)) < aperture.spacing - LENGTH_TOLERANCE:
+    if (spacing := least_spacing(xy)) < aperture.spacing - LENGTH_TOLERANCE:
         yield f"two elements are {spacing:.5f} wavelengths apart, and `min_spacing` is {aperture.spacing:g}"
     off_site = LENGTH_TOLERANCE * min(aperture.lattice or 1, 1)
-    if aperture.thinned and geometry.nearest(xy, geometry.all_sites(aperture))[0].max() > off_site:
+    if aperture.thinned and nearest(xy, geometry.all_sites(aperture))[0].max() > off_site:
         yield f"an element is off the {'lattice' if aperture.lattice else 'listed sites'}"
     for zone, depth in zip(aperture.keep_out, geometry.intrusion(aperture, xy).max(0), strict=True):
         if depth > LENGTH_TOLERANCE:

@@ -10,6 +10,7 @@ from .._types import Array, Tick, no_tick
 from ..element import element_field
 from ..errors import InputError
 from ..layout import Layout
+from ..points import least_spacing, spans
 from ..references import on_axis, reference_array, sample_target
 from ..spec import Aperture, Beam, Mask, Match, Region, Spec
 from ..spec.mask import limit_at
@@ -158,14 +159,14 @@ def _bare_report(aperture: Aperture, xy: Array) -> Report:
         ignored_peak_db=None,
         regions=(),
         beams=(),
-        least_spacing=geometry.least_spacing(xy) if len(xy) > 1 else None,
+        least_spacing=least_spacing(xy) if len(xy) > 1 else None,
         filled_elements=geometry.filled_count(aperture),
     )
 
 
 def _describe(layout: Layout) -> Report:
     xy = layout.positions.copy()
-    width, height = np.clip(geometry.spans(xy), 1e-9, 1e4)
+    width, height = np.clip(spans(xy), 1e-9, 1e4)
     aperture = Aperture("linear", length=width) if height < 1e-6 else Aperture("planar", size=(width, height))
     beams = tuple(
         measure(aperture, None, name, xy, _scaled(layout.beam(name))) for name in layout.names or [""]

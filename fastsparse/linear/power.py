@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastsparse._types import Array, Tick, no_tick
-from fastsparse.errors import InputError
-from fastsparse.linear.factorisation import minima, power_at
-from fastsparse.linear.masked import SampledMask, peaks
+from .._types import Array, Tick, no_tick
+from ..errors import InputError
+from ..solvers.spectral import minima, power_at
+from .masked import SampledMask, peaks
 
 _MOST_MARGIN = 1e-3  # in power: a margin beyond 30 dB is not sought
 # In power over the highest lower limit: the mean, which bounds the pattern where the mask does not,

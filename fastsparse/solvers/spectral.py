@@ -7,7 +7,7 @@ A power pattern is given by its lags r, the autocorrelation of the weights for s
 import numpy as np
 from scipy.linalg import lstsq
 
-from fastsparse._types import Array, Tick, no_tick
+from .._types import Array, Tick, no_tick
 
 _LIST_ALL = 11  # up to this many roots to flip, every choice is tried
 _STARTS = 32
