@@ -172,3 +172,13 @@ def test_scanning_further_takes_more_elements():
     curve = fs.tradeoff(LINE, scan_deg=[0, 25, 50], effort=0.1, n_jobs=1)
     assert curve.values == (0, 25, 50) and (np.diff(curve.n_elements) > 0).all()
     assert direct.peak_db(curve.layouts[-1], 0.2, 1 + np.sin(np.radians(50))) <= -19.99
+
+
+def test_a_long_line_leaves_its_even_start_far_behind():
+    spec = Spec(Aperture("linear", length=600), Beam(Mask.pencil(-15, 0.002), excitation="positive"))
+    result = fs.design(spec, effort=0.05, n_jobs=1)
+    x, weights = result.layout.positions[:, 0], result.layout.weights
+    field = np.exp(2j * np.pi * np.outer(np.linspace(0.002, 1, 20_000), x)) @ weights
+    assert 20 * np.log10(np.abs(field).max() / abs(weights.sum())) < -14.99
+    # An even array needs about 450 elements.
+    assert result.n_elements < 150

@@ -51,6 +51,18 @@ def respaced(elements: Elements, count: int, rng: np.random.Generator, whole: bo
     return Elements(np.column_stack([x, 0 * x]), np.column_stack(weights))
 
 
+def scattered(elements: Elements, count: int, rng: np.random.Generator) -> Elements:
+    """Turn a line's taper into the density of `count` elements, jittered to break up grating lobes."""
+    elements = elements.take(np.argsort(elements.xy[:, 0]))
+    size = np.abs(elements.weights / np.abs(elements.weights).max(0)).sum(1) + 1e-12
+    size = np.minimum(size, 2 * np.median(size))  # the ends of a Chebyshev taper stand out
+    share = np.cumsum(size) - size / 2
+    at = np.linspace(share[0], share[-1], count) + rng.normal(0, 0.3 * share[-1] / count, count)
+    x = np.interp(at, share, elements.xy[:, 0])
+    weights = [np.interp(at, share, w / size) for w in elements.weights.T]
+    return Elements(np.column_stack([x, 0 * x]), np.column_stack(weights))
+
+
 def merged(elements: Elements, rng: np.random.Generator) -> Elements:
     """Replace two near neighbours by one between them."""
     xy, size = elements.xy, np.abs(elements.weights).sum(1) + 1e-12

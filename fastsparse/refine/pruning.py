@@ -13,6 +13,8 @@ from .search import Entry, Search
 # Given a generator, the count to beat (None until a layout is verified) and how many starts there have been.
 Starter = Callable[[np.random.Generator, int | None, int], Elements]
 _HEAT = 0.15  # how readily the walk accepts a higher cost, in nepers
+_STREAK = 4  # single removals in a row, each at the first try, after which several go at once again
+_LONG = 48  # elements on a line, above which far fewer at uneven pitches are tried first
 
 
 class PruningSearch(Search):
@@ -25,7 +27,8 @@ class PruningSearch(Search):
         self.fitter, self.starter, self.seeds = fitter, starter, list(seeds)
         self.starts = 0
         self.here: Fit | None = None  # where the present descent stands; unmet while it walks
-        self.batch = 1
+        self.batch, self.streak = 1, 0
+        self.leap = 0.3 if fitter.placement.axes == 1 and fitter.job.spec.match is None else 0.0
         self.least, self.stale = np.inf, 0  # the walk's least cost, and the trials since that fell
 
     @property
@@ -96,19 +99,29 @@ class PruningSearch(Search):
         if n == 1:
             self.done = True
             return
+        if n > _LONG and self.leap > 0.05:
+            self._leap(here, tick)
+            return
         count = min(self.batch, max(1, n // 8))
         trials = [self._fit(self._fewer(here, count, 0.05), tick)]
         while not trials[-1].met and count == 1 and len(trials) < 3:
             trials.append(self._fit(self._fewer(here, 1, 0.4), tick))
+        self.streak = self.streak + 1 if trials[0].met else 0
         if trials[-1].met:
-            self.here, self.batch = (
-                trials[-1],
-                count + 1 + count // 2 if len(trials) == 1 and self.batch > 1 else 1,
-            )
+            grow = trials[0].met and (self.batch > 1 or self.streak >= _STREAK)
+            self.here, self.batch = trials[-1], count + 1 + count // 2 if grow else 1
         elif count > 1:
             self.batch = count // 2
         else:
             self._stand(min(trials, key=lambda fit: fit.cost))
+
+    def _leap(self, here: Fit, tick: Tick) -> None:
+        """Drop the share `leap` of the elements at once: one by one, an even array is slow to turn uneven."""
+        fewer = moves.scattered(here.elements, round(len(here.elements) * (1 - self.leap)), self.rng)
+        if (trial := self._fit(self.fitter.placement.snapped(fewer), tick, 0.08)).met:
+            self.here = trial
+        else:
+            self.leap /= 2
 
     def _patience(self, n: int) -> float:
         """Return the trials without headway after which a walk is given up: fewer if it lags behind."""
