@@ -6,7 +6,7 @@ from typing import Any
 from ._version import __version__
 from .layout import Layout
 from .spec import Spec
-from .verification.report import Report, as_html, as_text
+from .verification.report import Report, as_html, as_text, counted
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +65,9 @@ class Result:
         """Return the verdict and the element count."""
         if self.ok and self.report:
             return self.report.headline()
-        nearest = f"; the nearest miss has {self.report.n_elements} elements" if self.report else ""
+        nearest = (
+            f"; the nearest miss has {counted(self.report.n_elements, 'element')}" if self.report else ""
+        )
         return f"FAIL: {self.status}{nearest}"
 
     def rows(self) -> list[tuple[str, str]]:
@@ -118,9 +120,10 @@ class Tradeoff:
         }
 
     def _table(self) -> tuple[str, list[tuple[str, str]]]:
-        style = ".3e" if self.quantity == "match_error" else ".3f"
+        style = ".3e" if self.quantity == "match_error" else "z.3f"
         rows = [(str(n), f"{value:{style}}") for n, value in zip(self.n_elements, self.values, strict=True)]
-        return f"Elements against {self.quantity}; the spec asks for {self.required:g}", rows
+        title = f"Elements against {self.quantity}; the spec asks for {self.required:g}"
+        return title, [("elements", self.quantity), *rows]
 
     def __str__(self) -> str:
         return as_text(*self._table())

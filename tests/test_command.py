@@ -145,3 +145,47 @@ def test_an_install_with_nowhere_to_cache_kernels(tmp_path):
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stderr
     assert "Compiling kernels" in done.stderr
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["design", "linked.toml", "-o", "sites.csv"],
+        ["design", "linked.toml", "--report", "./sites.csv"],
+        ["export", "linked.toml", "out.csv", "--to", "csv", "-o", "sites.csv"],
+    ],
+)
+def test_a_file_that_the_spec_names_is_not_overwritten(capsys, command):
+    Path("linked.toml").write_text(SPEC.format(-20).replace("length = 6", 'sites = "sites.csv"'))
+    for name in ("sites.csv", "out.csv"):
+        Path(name).write_text("x_wl\n0\n0.5\n1\n")
+    assert main(command) == 2 and "sites.csv is an input" in capsys.readouterr().err
+    assert Path("sites.csv").read_text() == "x_wl\n0\n0.5\n1\n"
+
+
+def test_check_judges_one_beam(capsys):
+    beams = [fs.Beam(fs.Mask.pencil(db, 0.3), name=name) for name, db in (("easy", -10), ("hard", -30))]
+    fs.write_spec("two.toml", fs.Spec(fs.Aperture("linear", length=6), beams))
+    x = [i / 2 - 2.25 for i in range(10)]  # equal weights have sidelobes at -13 dB
+    fs.write_layout("one.csv", fs.Layout(x, [1] * 10))
+    fs.write_layout("two.csv", fs.Layout(x, [[1, 1]] * 10, ["easy", "hard"]))
+    for layout in ("one.csv", "two.csv"):
+        codes = [main(["check", "two.toml", layout, "--beam", name]) for name in ("easy", "hard", "other")]
+        assert codes == [0, 1, 2]
+    assert main(["check", "spec.toml", "two.csv", "--beam", "easy"]) == 1
+    assert main(["check", "two.toml", "one.csv"]) == 2 and "check --beam" in capsys.readouterr().err
+
+
+def test_a_null_where_the_beam_should_be_is_put_in_words(capsys):
+    fs.write_layout("odd.csv", fs.Layout([-0.75, -0.25, 0.25, 0.75, 1.25], [-1, -1, 1, 1, 0]))
+    assert main(["check", "spec.toml", "odd.csv"]) == 1
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "the beam is not where the spec puts it" in printed
+    assert "broken by inf dB" in printed and "dynamic range inf dB" in printed
+
+
+def test_a_miss_gives_the_size_in_metres(capsys):
+    slip = SPEC.format(-20).replace("length = 6", "length = 80")
+    Path("slip.toml").write_text('frequency = "28 MHz"\nunit = "mm"\n' + slip)
+    assert main(["design", "slip.toml", *QUICK]) == 1
+    assert "0.007472 wavelengths, or 0.08 m" in capsys.readouterr().out

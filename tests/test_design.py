@@ -182,3 +182,25 @@ def test_a_long_line_leaves_its_even_start_far_behind():
     assert 20 * np.log10(np.abs(field).max() / abs(weights.sum())) < -14.99
     # An even array needs about 450 elements.
     assert result.n_elements < 150
+
+
+ONE_PLACE = [
+    Aperture("linear", length=0.3),
+    Aperture("linear", length=4, lattice=15),
+    Aperture("planar", size=(2, 2), min_spacing=10),
+    Aperture("planar", sites=[(0, 0)]),
+    Aperture("rings", radius=0.2),
+]
+
+
+@pytest.mark.parametrize("aperture", ONE_PLACE)
+def test_room_for_one_element(aperture):
+    wide = Mask([Region(w=(0, 0.5), upper_db=1, lower_db=-1)])
+    assert fs.design(Spec(aperture, Beam(wide)), **QUICK).n_elements == 1
+    result = fs.design(Spec(aperture, Beam(Mask.pencil(-20, 0.2))), n_elements=1, **QUICK)
+    assert not result.ok and result.report.margin_db == pytest.approx(-20)
+
+
+def test_a_spacing_that_the_aperture_cannot_hold_is_named():
+    result = fs.design(Spec(Aperture("linear", length=8, min_spacing=10), LINE.beams), **QUICK)
+    assert not result.ok and "holds 1 element at most" in str(result)

@@ -108,7 +108,7 @@ MISTAKES = [
     (lambda: Aperture("rings", radius=5, lattice=0.5), "rings do not sit"),
     (lambda: Aperture("planar", size=(900, 900), lattice=0.5), "sites; the limit"),
     (lambda: Aperture("linear", sites=[[0, 1]]), "on the x axis"),
-    (lambda: Aperture("linear", length=5, element=np.hypot, element_cos_power=1), "excludes"),
+    (lambda: Aperture("linear", length=5, element=np.hypot, element_cos_power=1), "not both"),
     (lambda: Region(w=(0.5, 0.2), upper_db=-20), "is empty"),
     (lambda: Region(w=(0, 1)), "limits nothing"),
     (lambda: Region(w=(0, 1), u=(0, 1), upper_db=0), "not both"),

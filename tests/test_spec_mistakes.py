@@ -20,6 +20,8 @@ BEAM = SPEC[SPEC.index("[[beam]]") :]
 MATCH = "[match]\ntolerance = 0.01\n"
 TITLE, LENGTH, SCAN, W, UPPER = 'title = "t"', "length = 10", "scan_deg = 0", "w = [0.2, 1]", "upper_db = -20"
 MISTAKES = [
+    (SCAN, "scan_deg = [-30, 30]", "write scan_deg = 30"),
+    (SCAN, "band = [9, 11]", "`band` starts at 9 times"),
     (LENGTH, "lenght = 10", r"\[array\]: unknown key `lenght`; did you mean `length`"),
     (LENGTH, "length_mm = 10", '`length_mm`.*"12 mm"'),
     (LENGTH, f"{LENGTH}\nspacing = 1", "`spacing`; did you mean `min_spacing`"),

@@ -5,7 +5,7 @@ import os
 import sys
 
 from ..errors import InputError
-from .inputs import UNITS
+from .inputs import UNITS, refuse_overwriting
 from .output import add_json_flag, compile_notice, show
 from .searching import add_search_arguments, cluster, search_options
 
@@ -37,15 +37,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Design, write the files and print the report; return 1 if the spec is not met."""
     from ..io.layout_file import write_layout
-    from ..io.spec_file import read_spec
+    from ..io.spec_file import read_spec_and_sources
     from ..io.text import refuse_unwritable
 
-    spec = read_spec(args.spec)
+    spec, sources = read_spec_and_sources(args.spec)
     outputs = [path for path in (args.output, args.report) if path is not None]
     if len({os.path.realpath(path) for path in (args.spec, *outputs)}) <= len(outputs):
         raise InputError("the spec, the layout and the report each need a file of their own")
     for path in outputs:
         refuse_unwritable(path)
+        refuse_overwriting(sources, path)
+    if (args.output or "").lower().endswith((".mat", ".xml", ".xlsx", ".html")):
+        raise InputError(
+            f"{args.output}: the layout is written as CSV; see `export` and --report for the rest"
+        )
     if args.unit != "wl" and spec.wavelength_m is None:
         raise InputError(f"--unit {args.unit} needs a `frequency` in the spec")
     from ..synthesis.api import design
@@ -64,6 +69,8 @@ def run(args: argparse.Namespace) -> int:
     if args.output is not None and not written:
         hint = "; --keep-miss writes the nearest miss" * (result.layout is not None)
         print(f"fastsparse: {args.output} was not written{hint}", file=sys.stderr)
+    elif args.output is None and result.ok and not args.json:
+        print("fastsparse: the layout was not saved; -o LAYOUT saves it", file=sys.stderr)
     if args.report is not None:
         from ..page import write_report
 

@@ -1,10 +1,9 @@
 """Write a layout for HFSS, CST, FEKO, MATLAB, Acoular or OSKAR."""
 
 import argparse
-import os
 
 from ..errors import InputError
-from .inputs import FORMATS, UNITS, add_layout_arguments, read_inputs
+from .inputs import FORMATS, UNITS, add_layout_arguments, read_inputs, refuse_overwriting
 
 _NOTES = {
     "feko": "The file states no unit or frequency: set the model's unit to match.",
@@ -35,20 +34,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write the file, and say what it holds."""
+    import numpy as np
+
+    from ..io.arrays import oskar
     from ..io.export import export_layout, export_unit
 
     if args.phi is not None and args.steer is None:
         raise InputError("--phi needs --steer, the angle off broadside")
-    _, layout = read_inputs(args)
-    for source in filter(None, (args.spec, args.layout)):
-        if os.path.exists(args.output) and os.path.samefile(source, args.output):
-            raise InputError(f"{args.output} is an input; name another file for the output")
+    spec, layout = read_inputs(args)
+    refuse_overwriting(args.sources, args.output)
+    if args.to == "oskar":
+        refuse_overwriting(args.sources, oskar.weights_path(args.output))
     steer = None if args.steer is None else (args.steer, args.phi or 0.0)
     unit = export_unit(args.to, args.to_unit)
     paths = export_layout(args.output, layout, args.to, steer=steer, beam=args.beam, unit=unit)
     steered = f", steered to theta {steer[0]:g}, phi {steer[1]:g} degrees" if steer else ""
     lengths = "wavelengths" if unit == "wl" else unit
     print(f"Wrote {' and '.join(map(str, paths))}: {len(layout)} elements, lengths in {lengths}{steered}.")
+    if (
+        steer
+        and spec
+        and abs(steer[0]) > (scan := max((np.max(m.scan_deg) for m, _ in spec.masks), default=0))
+    ):
+        print(f"The spec scans to {scan:g} degrees, so it says nothing of the pattern at this angle.")
     if args.to in _NOTES:
         print(_NOTES[args.to])
     return 0

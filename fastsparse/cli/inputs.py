@@ -2,11 +2,14 @@
 
 import argparse
 import math
+import os
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
 
 if TYPE_CHECKING:
+    from ..io.text import PathLike
     from ..layout import Layout
     from ..spec import Spec
 
@@ -36,9 +39,9 @@ def add_layout_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_inputs(args: argparse.Namespace) -> "tuple[Spec | None, Layout]":
-    """Read the files that `add_layout_arguments` asked for."""
+    """Read the files that `add_layout_arguments` asked for, and list them in `args.sources`."""
     from ..io.layout_file import read_layout
-    from ..io.spec_file import read_spec
+    from ..io.spec_file import read_spec_and_sources
     from ..io.units import wavelength
 
     if args.layout is None:
@@ -47,7 +50,8 @@ def read_inputs(args: argparse.Namespace) -> "tuple[Spec | None, Layout]":
         raise InputError("name a layout file, after its spec if it has one")
     if args.layout.lower().endswith(".toml"):
         raise InputError(f"{args.layout} is a spec; name the spec first, and then a layout")
-    spec = None if args.spec is None else read_spec(args.spec)
+    spec, sources = (None, []) if args.spec is None else read_spec_and_sources(args.spec)
+    args.sources = [*sources, args.layout]
     asked, own = wavelength(args.frequency, args.wave_speed), spec.wavelength_m if spec else None
     if asked and own and not math.isclose(asked, own, rel_tol=1e-6):
         raise InputError(
@@ -55,3 +59,9 @@ def read_inputs(args: argparse.Namespace) -> "tuple[Spec | None, Layout]":
             " leave the option out, or change the spec"
         )
     return spec, read_layout(args.layout, format=args.format, unit=args.unit, wavelength_m=own or asked)
+
+
+def refuse_overwriting(sources: "Iterable[PathLike]", output: "PathLike") -> None:
+    """Refuse an output that is one of the files that were read."""
+    if os.path.exists(output) and any(os.path.samefile(source, output) for source in sources):
+        raise InputError(f"{output} is an input; name another file for the output")

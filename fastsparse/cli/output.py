@@ -40,7 +40,7 @@ def compile_notice() -> Iterator[None]:
             if not self.said:
                 self.said = True
                 print(
-                    "Compiling kernels for this machine; later runs use the cache.",
+                    "Compiling kernels that no earlier job has needed; they are then cached.",
                     file=sys.stderr,
                     flush=True,
                 )

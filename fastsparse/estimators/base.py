@@ -116,6 +116,8 @@ class ArrayEstimator(BaseEstimator):
         """
         check_is_fitted(self)
         directions = real_array("uv", uv)
+        if directions.shape == (2,) and self.positions_.ndim == 2:
+            raise InputError("two numbers are ambiguous here; write [[u, v]], or [[u1, 0], [u2, 0]]")
         if directions.ndim == 1 or directions.shape[1:] == (1,):
             directions = on_axis(directions.ravel())
         if directions.shape[1:] != (2,):

@@ -9,6 +9,7 @@ from .._types import Array
 from ..points import least_spacing, nearest
 from ..spec import Aperture
 from ..verification.bounds import BoundSet
+from ..verification.report import counted
 from .rows import TooLargeError
 
 _MOST_SITES = 60_000
@@ -41,7 +42,7 @@ def spanning(aperture: Aperture, pitch: float, *, at_least: bool) -> Grid:
     xy = xy[geometry.allowed(aperture, xy)]
     used = steps[:1] if aperture.geometry == "linear" else steps
     words = " by ".join(dict.fromkeys(f"{step:.4g}" for step in used))
-    return Grid(xy, f"a grid of {len(xy)} sites, {words} wavelengths apart")
+    return Grid(xy, f"a grid of {counted(len(xy), 'site')}, {words} wavelengths apart")
 
 
 def covering(aperture: Aperture, pitch: float) -> Grid:
@@ -108,4 +109,7 @@ def full_rings(aperture: Aperture, masks: list[BoundSet]) -> tuple[Grid, Array]:
     z = radii[ring] * np.exp(
         2j * np.pi * (np.arange(len(ring)) - (np.cumsum(counts) - counts)[ring]) / counts[ring]
     )
-    return Grid(np.column_stack([z.real, z.imag]), f"{len(radii)} filled rings of {len(z)} elements"), ring
+    return Grid(
+        np.column_stack([z.real, z.imag]),
+        f"{counted(len(radii), 'filled ring')} of {counted(len(z), 'element')}",
+    ), ring

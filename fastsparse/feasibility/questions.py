@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from os import PathLike
 
 import numpy as np
 
 from .._types import Array, Tick, no_tick
-from ..errors import InputError
+from ..io.spec_file import as_spec
 from ..layout import Layout
 from ..points import spans
 from ..refine.search import Job
@@ -27,7 +28,7 @@ from .samples import sidelobe_bounds
 from .symmetry import describe, orbit_basis, shared_groups, symmetric_basis
 
 
-def limits(spec: Spec) -> Limits:
+def limits(spec: Spec | str | PathLike[str]) -> Limits:
     """Find whether an aperture can meet a spec at all, and the best levels that it reaches.
 
     Each beam is solved on the full grid: the aperture's own sites, or else a grid near half a
@@ -35,7 +36,7 @@ def limits(spec: Spec) -> Limits:
 
     Parameters
     ----------
-    spec : Spec
+    spec : Spec or path
 
     Returns
     -------
@@ -43,9 +44,7 @@ def limits(spec: Spec) -> Limits:
         The `verdict`, each beam's best margin and sidelobe level in dB, and `notes` that say what
         is at fault and which assumptions each statement rests on.
     """
-    if not isinstance(spec, Spec):
-        raise InputError("limits takes a Spec; read a file with read_spec")
-    return find_limits(Job(spec), no_tick)
+    return find_limits(Job(as_spec(spec)), no_tick)
 
 
 def find_limits(job: Job, tick: Tick = no_tick, hear: Callable[[Layout], object] | None = None) -> Limits:
@@ -113,7 +112,9 @@ def _try_full_grid(
         hear(layout)
     if report.ok:
         return True, [f"A layout of {len(grid.xy)} elements on the full grid was verified.", *notes]
-    return False, [f"With every site in use, the layout found fails: {'; '.join(report.faults[:3])}.", *notes]
+    equal = " at equal amplitudes" * any(beam.excitation == "uniform" for beam in job.spec.beams)
+    faults = "; ".join(report.faults[:3])
+    return False, [f"With every site in use{equal}, the layout found fails: {faults}.", *notes]
 
 
 def _fit_beam(job: Job, i: int, xy: Array, rings: Array | None, tick: Tick) -> tuple[Array, BeamLimits, str]:

@@ -72,9 +72,24 @@ def read_spec(path: PathLike) -> Spec:
     InputError
         With the file, the key and the likely fix.
     """
+    return read_spec_and_sources(path)[0]
+
+
+def read_spec_and_sources(path: PathLike) -> tuple[Spec, list[Path]]:
+    """Return a spec, and every file that it was read from."""
     text = read_text(path, MAX_SPEC_BYTES)
     with located(path):
-        return _spec(toml_text.parse(text), Path(path).parent)
+        spec, linked = _spec(toml_text.parse(text), Path(path).parent)
+    return spec, [Path(path), *linked]
+
+
+def as_spec(spec: Spec | PathLike) -> Spec:
+    """Read a spec file, or pass a spec through."""
+    if isinstance(spec, str | os.PathLike):
+        return read_spec(spec)
+    if not isinstance(spec, Spec):
+        raise InputError(f"`spec` must be a Spec or the path of a spec file, not {type(spec).__name__}")
+    return spec
 
 
 def _unknown(key: str, kind: str) -> InputError:
@@ -110,7 +125,7 @@ def _tables(value: Any, heading: str) -> list[Any]:
     return value
 
 
-def _spec(document: Table, folder: Path) -> Spec:
+def _spec(document: Table, folder: Path) -> tuple[Spec, list[Path]]:
     version = values.integer("version", document.get("version", 1), least=1)
     if version > SPEC_VERSION:
         raise InputError(
@@ -145,7 +160,8 @@ def _spec(document: Table, folder: Path) -> Spec:
             table = scale.mask(shared | _table(top["two_way"], "[two_way]", "beams"))
             two_way = TwoWay(table["beams"], _take_mask(table, "two_way"))
     title = top.get("title", "")
-    return Spec(aperture, beams, match=match, two_way=two_way, title=title, wavelength_m=scale.wavelength_m)
+    spec = Spec(aperture, beams, match=match, two_way=two_way, title=title, wavelength_m=scale.wavelength_m)
+    return spec, links.opened
 
 
 def _take_mask(table: Table, heading: str) -> Mask:
@@ -235,6 +251,6 @@ def write_spec(path: PathLike, spec: Spec) -> None:
     with located("the spec cannot be saved"):
         if len(text.encode(errors="replace")) > MAX_SPEC_BYTES:
             raise InputError(f"it is larger than the limit of {MAX_SPEC_BYTES >> 20} MiB")
-        if _spec(toml_text.parse(text), folder).aperture.element != spec.aperture.element:
+        if _spec(toml_text.parse(text), folder)[0].aperture.element != spec.aperture.element:
             raise InputError("the file of its `element` has changed since it was read")
     write_whole(path, text)

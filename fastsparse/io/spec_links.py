@@ -1,7 +1,7 @@
 """The keys of a spec that name other files."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +20,11 @@ _REFERENCE_KEYS = ("taper", "weights", "positions", "spacing", "values", "u", "p
 
 @dataclass(frozen=True)
 class Links:
-    """Reads the files that a spec in `folder` names."""
+    """Reads the files that a spec in `folder` names, and lists them in `opened`."""
 
     folder: Path
     scale: Scale
+    opened: list[Path] = field(default_factory=list)
 
     def _file(self, key: str, value: Any, *options: str) -> tuple[Path, Table]:
         table = dict(value) if isinstance(value, dict) else {"file": value}
@@ -40,6 +41,7 @@ class Links:
         path = self.folder / name.strip().replace("\\", "/")
         if not os.path.isfile(path):  # a device or a pipe could keep the reader waiting
             raise InputError(f"`{key}`: there is no file {path}; names are relative to the spec's folder")
+        self.opened.append(path)
         return path, table
 
     def _layout(self, path: Path, options: Table) -> Layout:
@@ -77,8 +79,8 @@ class Links:
 
             path, _ = self._file("samples", table.pop("samples"))
             with located("`samples`"):
-                u, field = read_samples(path)
-            return {"u": u} | _polar("values", field)
+                u, pattern = read_samples(path)
+            return {"u": u} | _polar("values", pattern)
         path, options = self._file("layout", table.pop("layout"), "unit", "format", "beam")
         with located("`layout`"):
             beam = values.text("beam", options.pop("beam", ""))

@@ -253,7 +253,9 @@ def _label(ax: Axes, view: View, line: _Line, phi: float) -> None:
             top.set_ticks(
                 [-90, -60, -45, -30, -15, 0, 15, 30, 45, 60, 90] if roomy else [-60, -30, 0, 30, 60]
             )
-    through = " through ({:z.4g}, {:z.4g})".format(*view.centre) * bool(np.hypot(*line.origin) >= 1e-6)
+    through = " through ({:z.4g}, {:z.4g})".format(*np.round(view.centre, 6)) * bool(
+        np.hypot(*line.origin) >= 1e-6
+    )
     title = "pattern" if view.linear and not phi else f"cut at φ = {phi:.1f}°{through}"
     style.set_title(ax, view.name, title)
     style.legend(ax)

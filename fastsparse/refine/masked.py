@@ -35,7 +35,8 @@ class MaskFitter(Fitter):
             )
             for bounds in job.masks
         ]
-        self.reach = max(max(float(np.abs(samples.uv).max()) for samples in self.samples), 0.5 / span.max())
+        farthest = max(float(np.abs(samples.uv).max()) for samples in self.samples)
+        self.reach = max(farthest, 0.5 / (span.max() or 1))
         self.emphasis = 3.0
 
     def vary(self, rng: np.random.Generator) -> None:

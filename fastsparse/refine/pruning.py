@@ -164,5 +164,7 @@ class PruningSearch(Search):
             more = moves.with_new(fitter, here, 0.2, rng)
             if len(more) > len(here.elements):
                 return self._fewer(fitter.fit(more, tick, 0.5), 1, 0.3)
+        if len(here.elements) == 1:  # and there is no room for a second
+            return here.elements
         fewer = fitter.fit(self._fewer(here, 1, 0.6), tick, 0.6)
         return moves.with_new(fitter, fewer, 0.2, rng)

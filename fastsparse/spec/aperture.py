@@ -76,8 +76,10 @@ class Aperture:
         for zone in self.keep_out:
             if any(low >= high for low, high in zip(zone[::2], zone[1::2], strict=True)):
                 raise InputError(f"the `keep_out` zone {list(zone)} is empty; put the smaller number first")
-        if self.element is not None and (not callable(self.element) or self.element_cos_power):
-            raise InputError("`element` must be a function of (u, v), and excludes `element_cos_power`")
+        if self.element is not None and not callable(self.element):
+            raise InputError("`element` must be a function of (u, v); for a file, use read_element(path)")
+        if self.element is not None and self.element_cos_power:
+            raise InputError("give `element` or `element_cos_power`, not both")
 
     def _check_extent(self) -> None:
         allowed = _EXTENTS[self.geometry]

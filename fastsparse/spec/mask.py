@@ -50,6 +50,9 @@ def _limit(key: str, value: Any) -> Limit:
 
 def _scan(key: str, value: Any) -> float | tuple[float, ...]:
     if values.is_list(value):
+        first, second = values.vector(key, value, 2)
+        if first == -second < 0:
+            raise InputError(f"`{key}` holds to both sides already; write {key} = {second:g}")
         return values.vector(key, value, 2, least=0, most=90)
     return values.number(key, value, least=0, most=90)
 
@@ -59,6 +62,11 @@ def _band(key: str, value: Any) -> tuple[float, ...]:
     if low < 0.05 or high > 20:
         raise InputError(
             f"`{key}` takes multiples of the design frequency, from 0.05 to 20, as in [0.9, 1.1]"
+        )
+    if low > 3:
+        raise InputError(
+            f"`{key}` starts at {low:g} times the design frequency; write multiples of it, as in [0.9, 1.1],"
+            ' or in a spec file units, as in ["9 GHz", "11 GHz"]'
         )
     return low, high
 

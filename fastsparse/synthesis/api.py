@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from os import PathLike
 
+from ..io.spec_file import as_spec
 from ..result import Result, Tradeoff
 from ..spec import Spec
-from .options import RandomState, as_spec, checked_options
+from .options import RandomState, checked_options
 from .run import run_design
 from .sweep import run_sweep
 

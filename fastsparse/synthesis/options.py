@@ -4,7 +4,6 @@ import math
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from .._threads import check_jobs
 from ..caps import MAX_ELEMENTS
 from ..errors import InputError
-from ..spec import Spec, values
+from ..spec import values
 
 EFFORTS = {"low": 0.25, "normal": 1.0, "high": 4.0}
 SOLVERS = ("auto", "admm", "osqp")
@@ -91,14 +90,3 @@ def _seed(random_state: RandomState) -> int:
         return int(random_state.random() * 2**31)
     values.integer("random_state", random_state, least=0)
     return int(random_state)
-
-
-def as_spec(spec: Spec | str | PathLike[str]) -> Spec:
-    """Read a spec file, or pass a spec through."""
-    if isinstance(spec, str | PathLike):
-        from ..io.spec_file import read_spec
-
-        return read_spec(spec)
-    if not isinstance(spec, Spec):
-        raise InputError(f"`spec` must be a Spec or the path of a spec file, not {type(spec).__name__}")
-    return spec

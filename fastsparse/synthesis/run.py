@@ -1,5 +1,6 @@
 """One design, from the spec to the result."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -11,6 +12,7 @@ from ..refine.rounds import Clock, Standings, one_blas_thread, run_searches
 from ..refine.search import Entry, Job
 from ..result import Result
 from ..spec import Spec
+from ..verification.report import counted
 from ..verification.verifier import with_metrics
 from . import plans
 from .extent import cropped, plain_count
@@ -206,6 +208,8 @@ class _Run:
     def result(self, stopped: str | None) -> Result:
         best, job = self.standings.best, self.job
         notes = [*(() if self.met else self.doubts or ()), *dict.fromkeys(self.notes)]
+        if not self.met and job.count is None:
+            notes += _about_the_room(job.spec)
         if best and job.count is not None and len(best.layout) != job.count:
             notes.append(f"No layout of exactly {job.count} elements that does better was found.")
         report = with_metrics(best.report, job.spec, job.masks, best.layout) if best else None
@@ -224,4 +228,18 @@ class _Run:
             stopped=stopped,
             seed=self.options.seed,
             seconds=self.clock.elapsed,
+        )
+
+
+def _about_the_room(spec: Spec) -> Iterator[str]:
+    """Say what a slip of unit or of spacing would show up in."""
+    aperture = spec.aperture
+    if aperture.spacing > 0.5:
+        most = counted(int(most_elements(spec)), "element")
+        yield f"At a `min_spacing` of {aperture.spacing:g} wavelengths, the aperture holds {most} at most."
+    if spec.wavelength_m:
+        across = 2 * aperture.half.max()
+        yield (
+            f"The aperture is {across:.4g} wavelengths, or {across * spec.wavelength_m:.4g} m, across."
+            " If that is not meant, check `frequency` and `unit`: plain lengths are wavelengths."
         )

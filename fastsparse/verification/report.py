@@ -1,10 +1,17 @@
 """The verdict on a layout, and its figures."""
 
 import html
+import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
 REPORT_VERSION = 1
+_NULL_DB = 250  # a ratio beyond this is one to zero, or to rounding noise
+
+
+def level_text(db: float, digits: int = 2) -> str:
+    """Write a level in dB, with no negative zero, and as infinite if it compares with a null."""
+    return f"{db if abs(db) < _NULL_DB else db * math.inf:z.{digits}f}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +45,7 @@ class RegionResult:
 
     def __str__(self) -> str:
         u, v = self.direction
-        place = f" at u={u:.5f}, v={v:.5f}" if self.kind in ("upper", "lower") else ""
+        place = f" at u={u:z.5f}, v={v:z.5f}" if self.kind in ("upper", "lower") else ""
         band = f", {self.frequency:.4g} times the design frequency" if self.frequency != 1 else ""
         return f"the {self.kind} limit of region {self.region}{self.beam and ' of ' + self.beam}{place}{band}"
 
@@ -80,16 +87,19 @@ class Metrics:
     def rows(self) -> list[tuple[str, str]]:
         """Return the figures as labels and readable values."""
         widths = [f"{w:.4g}" for w in (self.beamwidth_u_deg, self.beamwidth_v_deg) if w is not None]
-        rows = [("directivity", f"{self.directivity_dbi:.2f} dBi")]
+        rows = [("directivity", f"{level_text(self.directivity_dbi)} dBi")]
         if self.peak_sidelobe_db is not None:
-            rows.append(
-                ("sidelobes", f"{self.peak_sidelobe_db:.2f} dB peak, {self.rms_sidelobe_db:.2f} dB rms")
-            )
+            peak, rms = level_text(self.peak_sidelobe_db), level_text(self.rms_sidelobe_db or 0)
+            rows.append(("sidelobes", f"{peak} dB peak, {rms} dB rms"))
         if widths:
             rows.append(("beamwidth", f"{' by '.join(widths)} degrees at -3 dB"))
         if self.aperture_efficiency is not None:
             rows.append(("aperture efficiency", f"{100 * self.aperture_efficiency:.3g} %"))
-        return [*rows, ("Q", f"{self.q_db:.2f} dB"), ("dynamic range", f"{self.dynamic_range_db:.2f} dB")]
+        return [
+            *rows,
+            ("Q", f"{self.q_db:z.2f} dB"),
+            ("dynamic range", f"{level_text(self.dynamic_range_db)} dB"),
+        ]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,13 +158,15 @@ class Report:
     def headline(self) -> str:
         """Return the verdict and the element count."""
         verdict = {True: "PASS: ", False: "FAIL: ", None: ""}[self.ok]
-        return f"{verdict}{self.n_elements} element{'s' * (self.n_elements != 1)}"
+        return verdict + counted(self.n_elements, "element")
 
     def rows(self) -> list[tuple[str, str]]:
         """Return everything below the headline as labels and readable values."""
         rows = [("fault", fault) for fault in self.faults] + [("warning", text) for text in self.warnings]
+        if self.ok is None:
+            rows.append(("elements", "taken as isotropic, as there is no spec"))
         if self.worst is not None:
-            rows.append(("margin", f"{self.worst.margin_db:.3f} dB, to {self.worst}"))
+            rows.append(("margin", f"{level_text(self.worst.margin_db, 3)} dB, to {self.worst}"))
         if self.match_error is not None:
             rows.append(("matching error", f"{self.match_error:.3e}"))
         if self.ignored_peak_db is not None:
@@ -171,6 +183,11 @@ class Report:
 
     def _repr_html_(self) -> str:
         return as_html(self.headline(), self.rows())
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, in the singular or the plural."""
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def as_text(headline: str, rows: list[tuple[str, str]]) -> str:

@@ -11,6 +11,7 @@ from ..points import least_spacing, nearest
 from ..spec import Aperture, Beam
 from ..spec.aperture import LENGTH_TOLERANCE
 from .masks import decibels
+from .report import level_text
 
 DB_TOLERANCE = 0.01
 _WEIGHT_TOLERANCE = 1e-5  # of the largest weight
@@ -79,9 +80,9 @@ def weight_faults(aperture: Aperture, beam: Beam | None, xy: Array, weights: Arr
         yield f"the weights are not {beam.excitation}"
     limit = beam.max_dynamic_range_db
     if limit is not None and (spread := dynamic_range_db(weights)) > limit + DB_TOLERANCE:
-        yield f"the dynamic range is {spread:.2f} dB, and `max_dynamic_range_db` is {limit:g}"
+        yield f"the dynamic range is {level_text(spread)} dB, and `max_dynamic_range_db` is {limit:g}"
     least = beam.min_directivity_dbi
     if least is not None:
         directivity = directivity_dbi(xy, weights, np.array(beam.mask.point or (0, 0)), power)
         if directivity < least - DB_TOLERANCE:
-            yield f"the directivity is {directivity:.2f} dBi, and `min_directivity_dbi` is {least:g}"
+            yield f"the directivity is {level_text(directivity)} dBi, and `min_directivity_dbi` is {least:g}"

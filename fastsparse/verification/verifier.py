@@ -19,7 +19,7 @@ from .bounds import Bound, BoundSet, compile_masks
 from .masks import decibels, judge
 from .metrics import measure
 from .peaks import Pattern, find_peaks
-from .report import RegionResult, Report
+from .report import RegionResult, Report, level_text
 from .zones import Zone
 
 MATCH_TOLERANCE = 1.001
@@ -61,7 +61,8 @@ def beam_weights(spec: Spec, layout: Layout) -> list[Array]:
         if beam.name.lower() not in known:
             raise InputError(
                 f"the layout has no weights for the beam {beam.name!r};"
-                f" add the columns amplitude_{beam.name} and phase_deg_{beam.name}"
+                f" add the columns amplitude_{beam.name} and phase_deg_{beam.name},"
+                " or judge one beam with `check --beam`"
             )
     return [layout.beam(known[beam.name.lower()]) for beam in spec.beams]
 
@@ -90,7 +91,7 @@ def check(spec: Spec, masks: list[BoundSet], layout: Layout, tick: Tick = no_tic
         for result in results:
             if result.margin_db < wanted - rules.DB_TOLERANCE + _SEARCH_ERROR_DB:
                 how = (
-                    f"is broken by {-result.margin_db:.3f} dB"
+                    f"is broken by {level_text(-result.margin_db, 3)} dB"
                     if result.margin_db < 0
                     else f"has {result.margin_db:.3f} dB in hand"
                 )
@@ -142,7 +143,7 @@ def with_metrics(report: Report, spec: Spec, masks: list[BoundSet], layout: Layo
         )
         for i, w in enumerate(weights)
     )
-    report = _with_q_warning(replace(report, beams=beams))
+    report = _with_pointing_warning(_with_q_warning(replace(report, beams=beams)))
     if spec.match is not None and spec.match.ignore:
         report = _with_ignored_peak(report, spec.aperture, spec.match, xy, weights[0])
     return report
@@ -179,6 +180,17 @@ def _with_q_warning(report: Report) -> Report:
     if q <= _BUILDABLE_Q_DB + rules.DB_TOLERANCE:
         return report
     warning = f"Q is {q:.1f} dB: the weights are superdirective, and tiny errors would ruin the pattern"
+    return replace(report, warnings=(*report.warnings, warning))
+
+
+def _with_pointing_warning(report: Report) -> Report:
+    worst = report.worst
+    if worst is None or worst.kind != "upper" or min(worst.level_db, -worst.margin_db) < 3:
+        return report
+    warning = (
+        "the beam is not where the spec puts it, as in a file that was steered on export;"
+        " judge the unsteered layout, or set `point`"
+    )
     return replace(report, warnings=(*report.warnings, warning))
 
 
