@@ -50,12 +50,16 @@ def ring_plan(job: Job, starts: Sequence[Start], generators: Generators) -> Plan
     return Plan("ring search", job, list(searches), budget)
 
 
-def thinning_plan(job: Job, generators: Generators) -> Plan:
-    """Anneal on the aperture's sites."""
+def thinning_plan(job: Job, generators: Generators, *, brief: bool = False) -> Plan:
+    """Anneal on the aperture's sites; if `brief`, for little longer than a first layout takes."""
     from ..planar import thinning
 
     seconds = thinning.budget(job)
-    return Plan("thinning", job, [thinning.ThinningSearch(job, rng) for rng in generators], lambda _: seconds)
+
+    def budget(best: Entry | None) -> float:
+        return seconds / 6 if brief and best and (best.report.ok or job.count) else seconds
+
+    return Plan("thinning", job, [thinning.ThinningSearch(job, rng) for rng in generators], budget)
 
 
 def jacobian_bytes(job: Job, count: float) -> float:

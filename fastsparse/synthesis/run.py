@@ -161,7 +161,10 @@ class _Run:
         if job.spec.aperture.geometry == "planar" and (rings := plans.as_rings(job)):
             self._search(plans.ring_plan(rings, [], self._generators()), doubt=False)
         if not self.met and (lattice := plans.as_lattice(job)):
-            self._search(plans.thinning_plan(lattice, self._generators()), doubt=False)
+            brief = (
+                plans.jacobian_bytes(job, job.count or plain_count(job)) < _TOO_LARGE
+            )  # refinement follows
+            self._search(plans.thinning_plan(lattice, self._generators(), brief=brief), doubt=False)
         return [Start(self.standings.best.layout)] if self.standings.best else []
 
     def _begin(self, step: str) -> None:
