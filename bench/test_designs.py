@@ -39,8 +39,8 @@ def _compiled():
 
 
 def row(benchmark, table, name, *arguments):
-    printed, megabytes = benchmark.pedantic(command, ("design", *arguments), rounds=1)
     benchmark.group = table
+    printed, megabytes = benchmark.pedantic(command, ("design", *arguments), rounds=1)
     benchmark.extra_info.update(row=name, elements=printed["n_elements"], MB=megabytes)
     return printed
 
@@ -112,7 +112,7 @@ def test_check_starts_quickly(benchmark, tmp_path):
 @pytest.mark.parametrize("seed", [seed if seed < 6 else pytest.param(seed, marks=full) for seed in range(64)])
 def test_random_spec(benchmark, seed):
     label, spec, known = draw(seed)
-    result = benchmark.pedantic(fs.design, (spec,), rounds=1)
     benchmark.group = "Random feasible specs"
+    result = benchmark.pedantic(fs.design, (spec,), rounds=1)
     benchmark.extra_info.update(row=f"{seed}: {label}", known=len(known), elements=result.n_elements)
     assert result.ok and result.n_elements <= len(known)

@@ -12,6 +12,7 @@ Task = TypeVar("Task")
 
 # Costs are estimates in nanoseconds. They depend on sizes alone, never on a clock or the job count.
 _THREAD_COST = 400_000  # the least work that pays for a thread
+_WHOLE = (int, Integral)  # the plain type first: the abstract check takes a tenth of a small call
 _SLICE_COST = 4_000_000  # the most work between chances for Ctrl-C and for balancing the load
 
 
@@ -24,7 +25,7 @@ def usable_cores() -> int:
 
 def check_jobs(n_jobs: int | None) -> None:
     """Refuse a job count that is neither None nor a non-zero integer."""
-    if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0):
+    if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, _WHOLE) or n_jobs == 0):
         raise InputError(f"n_jobs is {n_jobs!r}: give a positive integer, or None or -1 for all cores.")
 
 

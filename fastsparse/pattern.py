@@ -96,7 +96,10 @@ def steering_matrix(positions: ArrayLike, uv: ArrayLike, *, n_jobs: int | None =
     check_jobs(n_jobs)
     out = new_matrix(len(directions), len(xy), complex)
     parts = slices(len(out), _ENTRY_COST * out.size)
-    spread(lambda rows: steering(xy, directions[rows], out[rows]), parts, n_jobs)
+    if len(parts) == 1:
+        steering(xy, directions, out)
+    else:
+        spread(lambda rows: steering(xy, directions[rows], out[rows]), parts, n_jobs)
     return out
 
 

@@ -161,7 +161,9 @@ class _Search:
             if settled and not (moved or (exchange and self.exchange(least))):
                 return True
             rough |= moved == limit  # fine steps are wasted while the model or the noise is on the move
-            settled = self.climb(least, coarse if rough else least * _FINE_SHARE, budget, inner=True) < budget
+            change = coarse if rough else least * _FINE_SHARE
+            # Where the climb above ran out of coarse steps, there are none left to look for.
+            settled = (rough and moved < limit) or self.climb(least, change, budget, inner=True) < budget
             if not self.confirm(*before, least):
                 settled = False
                 if self.resolved > 1:
