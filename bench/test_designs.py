@@ -97,9 +97,8 @@ def test_growth_of_lines(benchmark, tmp_path, count):
 def test_two_cores(benchmark, name, jobs):
     benchmark.group = f"a whole design on two cores, {name}"
     benchmark.extra_info["side"] = "one job" if jobs == 1 else "fastsparse"
-    assert benchmark.pedantic(command, ("design", EXAMPLES / f"{name}.toml", "--jobs", jobs), rounds=1)[0][
-        "ok"
-    ]
+    arguments = ("design", EXAMPLES / f"{name}.toml", "--jobs", jobs)
+    assert benchmark.pedantic(command, arguments, rounds=2)[0]["ok"]
 
 
 def test_check_starts_quickly(benchmark, tmp_path):

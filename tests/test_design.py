@@ -204,3 +204,12 @@ def test_room_for_one_element(aperture):
 def test_a_spacing_that_the_aperture_cannot_hold_is_named():
     result = fs.design(Spec(Aperture("linear", length=8, min_spacing=10), LINE.beams), **QUICK)
     assert not result.ok and "holds 1 element at most" in str(result)
+
+
+def test_rings_too_widely_spaced_to_hide_their_higher_orders():
+    regions = [Region(w=(0.247, 0.88), upper_db=-15.8), Region(w=(0.88, np.inf), upper_db=-13.55)]
+    aperture = Aperture("rings", radius=10, min_spacing=0.68, max_q_db=2.15)
+    spec = Spec(aperture, Beam(Mask(regions), excitation="uniform"))
+    result = fs.design(spec, effort=0.3, n_jobs=1)
+    # A centre element and rings of 6, 12, 17 and 21 are known to do.
+    assert result.ok and result.n_elements <= 57

@@ -18,7 +18,9 @@ from .sizing import size_rings
 from .starts import changed_rings, moved, random_rings, shaken, whole_rings
 
 _CALIBRATIONS = (0.15, 0.45, 0.7)  # shares of the budget; after the last, only the exact chain runs
+_PATIENCE = 0.1  # the share after which the exact chain joins the hunt for a first layout
 _ELITE = 5
+_SMALL = 250  # elements, under which the exact pattern is quick enough to try other ring structures on
 
 
 def _alike(a: Rings, b: Rings) -> bool:
@@ -40,6 +42,7 @@ class RingSearch(Search):
         self.base: Rings | None = None  # where the second chain last met them
         self.trial: Point | None = None  # and where it stands now
         self.misses, self.stride = 0, 0.01
+        self.misled = False  # whether the exact chain met the masks where the envelope model did not
 
     def hear(self, champion: Entry) -> None:
         """Take up the best layout, if this search has not met the spec by itself."""
@@ -57,8 +60,12 @@ class RingSearch(Search):
         ):
             self.calibrations += 1
             self._calibrate(tick)
-        elif self.base is not None and share >= _CALIBRATIONS[-1]:
+        elif self.base is not None and (
+            share >= _CALIBRATIONS[-1] or (self.misled and self.rng.random() < 0.9)
+        ):
             self._thin(tick)
+        elif self.met is None and self.elite and share >= _PATIENCE and self.rng.random() < 0.7:
+            self._seek(tick)
         else:
             self._hop(tick)
         self.spent += self.problem.meter.take() + 3e-4
@@ -167,6 +174,21 @@ class RingSearch(Search):
         for start in starts:
             self._enlist(*size_rings(self.problem, start, self.caution, tick, rough=False))
 
+    def _seek(self, tick: Tick) -> None:
+        """Walk on the exact pattern, at any total. The envelope misleads where rings cannot be dense."""
+        rng, problem = self.rng, self.problem
+        if self.trial is None or rng.random() < 0.4:
+            rings = whole_rings(problem, random_rings(problem, rng, None, rng.uniform(1, 2)), rng)
+        elif rng.random() < 0.5:
+            rings = whole_rings(problem, changed_rings(problem, self.trial.state[0], rng), rng)
+        else:
+            rings = moved(problem, self.trial.state[0], int(rng.choice([-2, -1, 1, 2])), rng)
+        point = self._fit(rings, tick, 0.12)
+        self.misled = point.met
+        if self.met is None and (self.trial is None or point.cost < self.trial.cost):
+            self.trial = point
+            self.verify(point.state[0], tick)
+
     def _thin(self, tick: Tick) -> None:
         """Try for fewer elements than the chain's base, by a walk at a fixed total."""
         assert self.base is not None
@@ -176,6 +198,9 @@ class RingSearch(Search):
         if self.trial is None:
             fewer = max(1, round(self.stride * base.total))
             rings = moved(self.problem, base, -fewer, rng)
+        elif (self.misled or base.total < _SMALL) and rng.random() < 0.4:
+            rings = whole_rings(self.problem, changed_rings(self.problem, self.trial.state[0], rng), rng)
+            rings = moved(self.problem, rings, int(base.total - 1 - rings.total), rng)
         else:
             rings = shaken(self.problem, self.trial.state[0], rng)
         point = self._fit(rings, tick, 0.12)
