@@ -102,7 +102,7 @@ def density(peer, side, count):
     return min(draws, key=sampled_sidelobe(side))
 
 
-JOBS = [(32, 300, 0.05), pytest.param(100, 2500, 1.0, marks=full)]
+SMALL, LARGE = (32, 300, 0.05), (100, 2500, 1.0)
 
 
 @functools.cache
@@ -110,7 +110,7 @@ def ours(side, count, effort):
     return fs.design(spec(side), n_elements=count, effort=effort).layout.positions
 
 
-@pytest.mark.parametrize(("side", "count", "effort"), JOBS)
+@pytest.mark.parametrize(("side", "count", "effort"), [SMALL, pytest.param(*LARGE, marks=full)])
 def test_our_sidelobes(benchmark, side, count, effort):
     benchmark.group = f"sidelobes of {count} in {side} by {side}"
     xy = benchmark.pedantic(lambda: ours(side, count, effort), rounds=1)
@@ -118,9 +118,16 @@ def test_our_sidelobes(benchmark, side, count, effort):
     assert len(xy) == count
 
 
-@pytest.mark.parametrize("method", [pytest.param(genetic, marks=full), density])
-@pytest.mark.parametrize(("side", "count", "effort"), JOBS)
+@pytest.mark.parametrize(
+    ("side", "count", "effort", "method"),
+    [
+        (*SMALL, density),
+        pytest.param(*SMALL, genetic, marks=full),
+        pytest.param(*LARGE, density, marks=full),
+    ],
+)
 def test_peer_sidelobes(benchmark, side, count, effort, method):
+    """The genetic search is left off the large lattice, where it would take half an hour."""
     peer = pytest.importorskip("phased_array")
     benchmark.group = f"sidelobes of {count} in {side} by {side}"
     thinned = benchmark.pedantic(lambda: method(peer, side, count), rounds=1)

@@ -210,6 +210,6 @@ def test_rings_too_widely_spaced_to_hide_their_higher_orders():
     regions = [Region(w=(0.247, 0.88), upper_db=-15.8), Region(w=(0.88, np.inf), upper_db=-13.55)]
     aperture = Aperture("rings", radius=10, min_spacing=0.68, max_q_db=2.15)
     spec = Spec(aperture, Beam(Mask(regions), excitation="uniform"))
-    result = fs.design(spec, effort=0.3, n_jobs=1)
+    result = fs.design(spec, n_jobs=1)
     # A centre element and rings of 6, 12, 17 and 21 are known to do.
     assert result.ok and result.n_elements <= 57
