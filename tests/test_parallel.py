@@ -75,17 +75,24 @@ def test_a_sweep_is_the_same_on_workers():
 def test_dask_gives_the_same_layout_when_a_worker_dies(cluster, tmp_path):
     parent, calls, died = os.getpid(), tmp_path / "calls", tmp_path / "died"
 
-    def element(u, v):
-        # The verifier calls this from inside a worker's task; one of those calls ends the worker.
-        if os.getpid() != parent and not died.exists():
-            with calls.open("a") as file:
-                file.write(".")
-            if calls.stat().st_size > 3:
-                died.touch()
-                os._exit(1)
-        return np.sqrt(np.maximum(1 - 0.9 * (u * u + v * v), 0))
+    class Element:
+        def __init__(self):
+            self.droop = 0.9
 
-    spec = fs.Spec(fs.Aperture("planar", size=(3, 3), element=element), SPECS["plane"].beams)
+        def __call__(self, u, v):
+            return np.sqrt(np.maximum(1 - self.droop * (u * u + v * v), 0))
+
+        def __setstate__(self, state):
+            # Every task unpacks the spec, whatever course its search takes; the third ends its worker.
+            self.__dict__.update(state)
+            if os.getpid() != parent and not died.exists():
+                with calls.open("a") as file:
+                    file.write(".")
+                if calls.stat().st_size > 2:
+                    died.touch()
+                    os._exit(1)
+
+    spec = fs.Spec(fs.Aperture("planar", size=(3, 3), element=Element()), SPECS["plane"].beams)
     wanted = fs.design(spec, effort=0.5, n_jobs=1).layout
     with Client(cluster), joblib.parallel_config(backend="dask"):
         assert fs.design(spec, effort=0.5).layout == wanted
