@@ -10,9 +10,11 @@ import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_info
 
 import fastsparse as fs
-from fastsparse.refine import rounds
+from fastsparse.refine import crew, rounds
+from fastsparse.refine.blas import one_blas_thread
 
 SPECS = {
     "rings": fs.Spec(fs.Aperture("rings", radius=2.5), fs.Beam(fs.Mask.pencil(-18, 0.3))),
@@ -45,13 +47,40 @@ def cluster():
         yield started
 
 
+@pytest.fixture
+def sent(monkeypatch):
+    """The tasks that go to a local worker, which has finished loading."""
+    crew._WORKERS.start(1)
+    crew._WORKERS.ready.result(120)
+    tasks, submit = [], crew._WORKERS.pool.submit
+    monkeypatch.setattr(crew._WORKERS.pool, "submit", lambda *task: tasks.append(task) or submit(*task))
+    return tasks
+
+
 @pytest.mark.parametrize("name", SPECS)
-def test_the_job_count_changes_nothing(alone, name):
+def test_the_job_count_changes_nothing(alone, sent, name):
     assert layout_of(name) == alone[name]
+    assert sent
 
 
 def test_the_seed_matters(alone):
     assert layout_of("plane", 1, seed=4) != alone["plane"]
+
+
+def test_blas_keeps_one_thread_until_the_last_design_ends():
+    def counts():
+        return [library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"]
+
+    with one_blas_thread:  # loads the libraries, and leaves them for another thread to limit
+        pass
+    before = counts()
+    with ThreadPoolExecutor(1) as other:
+        other.submit(one_blas_thread.__enter__).result()
+        seen = [other.submit(counts).result()]
+        with one_blas_thread:
+            other.submit(one_blas_thread.__exit__).result()
+            seen.append(counts())
+        assert seen == [[1] * len(before)] * 2 and counts() == before
 
 
 def test_threads(alone):
@@ -67,9 +96,9 @@ def test_forked_processes(alone):
         assert dict(zip(SPECS, pool.map_async(layout_of, SPECS).get(300), strict=True)) == alone
 
 
-def test_a_sweep_is_the_same_on_workers():
+def test_a_sweep_is_the_same_on_workers(sent):
     one, two = (fs.tradeoff(SPECS["plane"], n_elements=[8, 12], effort=0.1, n_jobs=n) for n in (1, 2))
-    assert one == two and len(one.layouts) == 2
+    assert one == two and len(one.layouts) == 2 and sent
 
 
 def test_dask_gives_the_same_layout_when_a_worker_dies(cluster, tmp_path):

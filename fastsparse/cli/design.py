@@ -7,7 +7,7 @@ import sys
 from ..errors import InputError
 from .inputs import UNITS, refuse_overwriting
 from .output import add_json_flag, compile_notice, show
-from .searching import add_search_arguments, cluster, search_options
+from .searching import add_search_arguments, cluster, search_options, start_a_worker
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,6 +53,8 @@ def run(args: argparse.Namespace) -> int:
         )
     if args.unit != "wl" and spec.wavelength_m is None:
         raise InputError(f"--unit {args.unit} needs a `frequency` in the spec")
+    if spec.match is None and not args.no_refine:  # most matches end before a worker could help
+        start_a_worker(args)
     from ..synthesis.api import design
     from ..synthesis.run import DesignInterrupted
 

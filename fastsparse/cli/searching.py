@@ -30,7 +30,7 @@ def add_search_arguments(parser: argparse.ArgumentParser, effort: str) -> argpar
         help=f"low, normal, high, or a multiple of normal (default: {effort})",
     )
     add("--seed", type=int, default=0, metavar="N", help="the same seed gives the same layout (default: 0)")
-    add("--jobs", type=int, default=-1, metavar="N", help="worker processes (default: all cores)")
+    add("--jobs", type=int, default=-1, metavar="N", help="processes that search (default: all cores)")
     add("--time-limit", type=float, metavar="SECONDS", help="stop then, and keep the best so far")
     add("--method", default="auto", metavar="NAME", help=f"the start method: {_METHODS}")
     add("--no-refine", action="store_true", help="stop after the start method")
@@ -52,6 +52,15 @@ def search_options(args: argparse.Namespace) -> dict[str, Any]:
         "n_jobs": args.jobs,
         "verbose": sys.stderr.isatty(),
     }
+
+
+def start_a_worker(args: argparse.Namespace) -> None:
+    """Let a local worker load its libraries while this process loads its own."""
+    from ..refine.crew import Crew
+
+    if args.scheduler is None and args.jobs:
+        with Crew(args.jobs) as crew:
+            crew.hire(2)
 
 
 @contextmanager

@@ -1,15 +1,14 @@
 """Run searches side by side, in rounds, so that the outcome does not depend on the number of jobs."""
 
-import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..errors import TimeUpError
+from .blas import one_blas_thread
 from .crew import Crew
 from .search import Entry, Job, Search
 
@@ -44,32 +43,6 @@ class Clock:
         """Raise if time is up."""
         if self.limit is not None and self.elapsed > self.limit:
             raise TimeUpError
-
-
-class _OneThread:
-    """Hold BLAS to one thread while any design runs: its sums depend on the thread count."""
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-        self._limits: Any = None
-
-    def __enter__(self) -> None:
-        import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
-        from threadpoolctl import threadpool_limits
-
-        with self._lock:
-            if not self._users:
-                self._limits = threadpool_limits(1, "blas")
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limits.restore_original_limits()
-
-
-one_blas_thread = _OneThread()
 
 
 @dataclass
@@ -114,9 +87,8 @@ def run_searches(
             allowed = budget(standings.best) if callable(budget) else budget
             if spent >= allowed:
                 break
-            if spent:  # the first round is short, and compiles the kernels here, once
-                work = min(allowed - spent, clock.left or allowed) * len(searches)
-                crew.hire(len(searches), work > _WORTH_WORKERS)
+            work = min(allowed - spent, clock.left or allowed) * len(searches)
+            crew.hire(len(searches), work > _WORTH_WORKERS)
             stride = np.clip(allowed / 8, _FIRST_ROUND, _ROUND) if spent else _FIRST_ROUND
             spent = min(spent + float(stride), allowed)
             for search in searches:

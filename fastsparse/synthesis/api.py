@@ -44,7 +44,7 @@ def design(
     random_state : int, Generator, RandomState or None
         The same integer gives the same layout on a machine, whatever `n_jobs` is.
     n_jobs : int or None
-        Worker processes, as joblib counts them: -1 is all cores, and None follows `joblib.parallel_config`.
+        Processes, as joblib counts them: -1 is all cores, and None follows `joblib.parallel_config`.
     solver : {"auto", "admm", "osqp"}
         The solver for a start method's l1 programs.
     verbose : bool

@@ -8,7 +8,8 @@ from typing import Any
 from ..errors import InputError, TimeUpError
 from ..feasibility.contradictions import contradictions, no_place
 from ..layout import Layout
-from ..refine.rounds import Clock, Standings, one_blas_thread, run_searches
+from ..refine.blas import one_blas_thread
+from ..refine.rounds import Clock, Standings, run_searches
 from ..refine.search import Entry, Job
 from ..result import Result
 from ..spec import Spec
