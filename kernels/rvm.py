@@ -22,6 +22,7 @@ from .jit import inline, kernel
 Array = NDArray[Any]
 
 _BLOCK = 64
+_STRIP = 128  # columns of a product that stay in the first-level cache
 
 
 @inline
@@ -209,6 +210,15 @@ def exchange(
 
 
 @kernel
+def accumulate(gains: Array, score: float) -> float:
+    """Turn the steps' gains into the score after each, in place, and return the last."""
+    for step in range(gains.size):
+        score += gains[step]
+        gains[step] = score
+    return score
+
+
+@kernel
 def posterior(basis: Array, y: Array, projection: Array, model: tuple, k: int, beta: float) -> tuple:
     """Compute `mean` and `cov` from scratch.
 
@@ -258,13 +268,42 @@ def posterior(basis: Array, y: Array, projection: Array, model: tuple, k: int, b
 
 
 @kernel
-def factors(whitened: Array, projection: Array, model: tuple, k: int, beta: float) -> None:
-    """Compute S and Q from scratch, given ``whitened = root @ gram``."""
+def _two_rows(root: Array, top: int, gram: Array, start: int, width: int, out: Array) -> None:
+    """Set `out` to two rows of ``root @ gram`` from `top`, for `width` columns from `start`."""
+    last = min(top + 1, len(root) - 1)
+    first, second = out[0, :width], out[1, :width]
+    for m in range(width):
+        first[m] = second[m] = 0.0
+    for j in range(0, last - 2, 4):
+        a0, a1, a2, a3 = root[top, j], root[top, j + 1], root[top, j + 2], root[top, j + 3]
+        b0, b1, b2, b3 = root[last, j], root[last, j + 1], root[last, j + 2], root[last, j + 3]
+        g0, g1, g2, g3 = gram[j, start:], gram[j + 1, start:], gram[j + 2, start:], gram[j + 3, start:]
+        for m in range(width):
+            x0, x1, x2, x3 = g0[m], g1[m], g2[m], g3[m]
+            first[m] += a0 * x0 + a1 * x1 + a2 * x2 + a3 * x3
+            second[m] += b0 * x0 + b1 * x1 + b2 * x2 + b3 * x3
+    for j in range((last + 1) // 4 * 4, last + 1):
+        a0, b0, g0 = root[top, j], root[last, j], gram[j, start:]
+        for m in range(width):
+            x0 = g0[m]
+            first[m] += a0 * x0
+            second[m] += b0 * x0
+
+
+@kernel
+def factors(root: Array, projection: Array, model: tuple, k: int, beta: float) -> None:
+    """Compute S and Q from scratch, given the `root` from `posterior`."""
     _, _, mean, _, gram, sparsity, quality, _, row = model
     _combine(gram, mean, k, row)
     for m in range(row.size):
         quality[m] = beta * (projection[m] - np.conj(row[m]))
         sparsity[m] = beta
-    for i in range(k):
-        for m in range(row.size):
-            sparsity[m] -= beta * beta * _power(whitened[i, m])
+    # S falls by the power in each row of root @ gram. BLAS would multiply the triangle's zeros too.
+    whitened = np.empty((2, _STRIP), gram.dtype)
+    for start in range(0, row.size, _STRIP):
+        part = sparsity[start : start + _STRIP]
+        for top in range(0, k, 2):
+            _two_rows(root, top, gram, start, part.size, whitened)
+            for i in range(min(2, k - top)):
+                for m in range(part.size):
+                    part[m] -= beta * beta * _power(whitened[i, m])

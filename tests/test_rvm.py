@@ -72,6 +72,23 @@ def test_each_update_agrees_with_a_computation_from_scratch(dtype):
 
 
 @both_fields
+@pytest.mark.parametrize("steps", range(11))
+def test_s_and_q_from_scratch_agree_with_their_definition(dtype, steps):
+    rng = np.random.default_rng(steps)
+    basis, y = normal(rng, (25, 301), dtype), normal(rng, 25, dtype)
+    basis /= np.linalg.norm(basis, axis=0)
+    state = _Search(basis, y, 300.0, 1000, lambda: None)
+    assert state.climb(0.1, np.inf, steps) == steps
+    state.beta = 20.0
+    state.refresh_posterior()
+    kernels.factors(state.root, state.projection, state.model, state.k, state.beta)
+    c = covariance(basis, state.active[: state.k], state.alpha[: state.k], 1 / state.beta)
+    whitened = np.linalg.solve(c, basis).conj()
+    np.testing.assert_allclose(state.sparsity, (whitened * basis).sum(axis=0).real, atol=1e-9)
+    np.testing.assert_allclose(state.quality, y @ whitened, atol=1e-9)
+
+
+@both_fields
 @pytest.mark.parametrize("noise", [None, 0.0025])
 def test_the_answer_is_a_maximum_of_the_likelihood(dtype, noise):
     basis, y, _ = sparse_problem(dtype, n=150, m=120)

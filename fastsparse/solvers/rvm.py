@@ -1,5 +1,6 @@
 """The fast relevance vector machine: Tipping and Faul's fast marginal likelihood maximisation."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,7 +49,7 @@ class _Search:
         self.k, self.resolved = 0, _RESOLVED
         self.sparsity, self.quality = np.full(basis.shape[1], beta), beta * self.projection
         self.allocate(32)
-        self.score = y.size * (np.log(beta) - beta * y.any())
+        self.score = y.size * (math.log(beta) - beta * bool(y.any()))
         self.scores = [np.array([self.score])]
 
     @property
@@ -71,8 +72,8 @@ class _Search:
     def record(self, gains: Array) -> None:
         """Count steps, and note the score after each."""
         if gains.size:
-            self.scores.append(self.score + gains.cumsum())
-            self.score, self.left = self.scores[-1][-1], self.left - gains.size
+            self.score, self.left = kernels.accumulate(gains, self.score), self.left - gains.size
+            self.scores.append(gains)
 
     def climb(self, least_add: float, least_change: float, limit: int, inner: bool = False) -> int:
         """Take up to `limit` steps, and say how many. Inner steps add nothing, and leave S and Q stale."""
@@ -170,7 +171,7 @@ class _Search:
                     return False
             gain = self.update_noise() if estimate_noise else 0.0
             settled, rough = settled and not rough and gain <= least, gain > coarse
-            kernels.factors(self.root @ self.gram[: self.k], self.projection, self.model, self.k, self.beta)
+            kernels.factors(self.root, self.projection, self.model, self.k, self.beta)
         self.refresh_posterior()
         return False
 
