@@ -98,7 +98,7 @@ def test_two_cores(benchmark, name, jobs):
     benchmark.group = f"a whole design on two cores, {name}"
     benchmark.extra_info["side"] = "one job" if jobs == 1 else "fastsparse"
     arguments = ("design", EXAMPLES / f"{name}.toml", "--jobs", jobs)
-    assert benchmark.pedantic(command, arguments, rounds=2)[0]["ok"]
+    assert benchmark.pedantic(command, arguments, rounds=4 if "rings" in name else 2)[0]["ok"]
 
 
 def test_check_starts_quickly(benchmark, tmp_path):

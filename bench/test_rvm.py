@@ -98,7 +98,7 @@ def test_against_fastrvm(benchmark, size, kind, fixed, side):
     batch, case = problems(kind, size), (size, kind, fixed)
     run = run_ours if side == "fastsparse" else run_peer
     run(problems(kind, (30, 1000))[:1], fixed)
-    fits = benchmark.pedantic(run, (batch, fixed), rounds=2 + 30_000 // size[0] ** 2)
+    fits = benchmark.pedantic(run, (batch, fixed), rounds=3 + 150_000 // size[0] ** 2)
     if side == "fastrvm":
         score = PEER_LIKELIHOODS[case] = peer_likelihood(batch, fits)
     else:
