@@ -154,6 +154,19 @@ def test_a_fixed_count_gets_the_margin_of_enumeration(enumerated, count):
     assert -11 - best.slack == pytest.approx(enumerated[count], abs=0.02)
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("spacing", [0.5, 1.0])
+def test_on_few_sites_no_move_of_one_element_gains(spacing, seed):
+    aperture = Aperture("linear", length=15.5, lattice=0.5, min_spacing=spacing)
+    best = search(spec_of(aperture, Mask([Region(w=(0.07, 0.8), upper_db=-9)])), 12, 0.1, seed).best
+    x, u = best.layout.positions[:, 0], np.linspace(0.07, 0.8, 1500)
+    moved = [np.r_[np.delete(x, i), new] for i in range(12) for new in sites(aperture)[:, 0]]
+    lawful = [x for x in moved if np.diff(np.sort(x)).min() > spacing - 1e-9]
+    lowest = min(np.abs(np.exp(2j * np.pi * np.outer(u, x)).mean(1)).max() for x in lawful)
+    assert best.lawful and len(lawful) > 12
+    assert -9 - best.slack == pytest.approx(20 * np.log10(lowest), abs=0.05)
+
+
 @pytest.mark.parametrize(("name", "count"), [("square", 140), ("dynamic range", 60), ("spacing", 115)])
 def test_a_fixed_count_is_kept_exactly(name, count):
     best = search(JOBS[name], count).best

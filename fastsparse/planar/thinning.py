@@ -14,6 +14,7 @@ from .thinning_anneal import Anneal, Draft, Polish, Spacing, Style, anneal_cost
 from .thinning_feed import Feed
 from .thinning_grid import Sites
 from .thinning_pair import Beams, Pair
+from .thinning_swap import MOST_SWAPS, Swaps
 
 _FEW_SITES, _MOST_DENSE_SITES, _DEEP_DB = 120, 1000, -40.0
 _STEP = 0.1  # nominal seconds
@@ -69,7 +70,7 @@ class ThinningSearch(Search):
         self.most = min(int(self.spacing.packed.sum()), job.count or len(xy))
         self.beams = Beams()
         self.feeds = self.beams.feeds
-        self.run: Anneal | Polish | None = None
+        self.run: Anneal | Polish | Swaps | None = None
         self.nearest: Draft | None = None  # the draft of the best margin
         self.runs = self.misses = self.repairs = 0
         self.held: Draft | None = None  # the draft that partial melts start from
@@ -104,10 +105,16 @@ class ThinningSearch(Search):
                 self.run.step(self.rng)
                 self.spent += self.run.cost
                 tick()
+        elif isinstance(self.run, Anneal) and self._few_swaps(self.run.best):
+            self.run = Swaps(self.beams, self.spacing, self.run.best)
         elif isinstance(self.run, Anneal):
             self._polish(self.run.best, max(self.run.steps // 8, min(self.run.steps // 2, 400)))
         else:
             self._judge(self.run.best, tick)
+
+    def _few_swaps(self, draft: Draft) -> bool:
+        swaps = draft.count * (len(self.sites) - draft.count)
+        return 0 < swaps <= MOST_SWAPS and all(feed.equal for feed in self.feeds)
 
     def _polish(self, draft: Draft, steps: int) -> None:
         self.run = Polish(self.beams, draft, max(steps, 60))
