@@ -47,6 +47,14 @@ def _combine(rows: Array, scales: Array, count: int, out: Array) -> None:
 
 
 @kernel
+def overlaps(basis: Array, column: int, work: Array, out: Array) -> None:
+    """Set `out` to a column's row of `gram`."""
+    for n in range(basis.shape[0]):
+        work[n] = basis[n, column]
+    _combine(basis, work, basis.shape[0], out)
+
+
+@kernel
 def _update(model: tuple, k: int, beta: float, spread: float, shift: complex) -> None:
     """Add ``spread * outer(u, u.conj())`` to `cov` and ``shift * u`` to `mean`, and mend S and Q."""
     _, _, mean, cov, gram, sparsity, quality, u, row = model
@@ -67,9 +75,7 @@ def _add(basis: Array, model: tuple, k: int, beta: float, column: int) -> None:
     active, alpha, mean, cov, gram, sparsity, quality, u, _ = model
     s, q = sparsity[column], quality[column]
     active[k], alpha[k] = column, s * s / (_power(q) - s)
-    for n in range(basis.shape[0]):
-        u[n] = basis[n, column]
-    _combine(basis, u, basis.shape[0], gram[k])
+    overlaps(basis, column, u, gram[k])
     for i in range(k):
         u[i] = 0.0
         cov[i, k] = cov[k, i] = 0.0

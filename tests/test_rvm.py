@@ -169,7 +169,7 @@ def test_a_dictionary_of_very_close_cosines(noise):
 
 
 @both_fields
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 7, 64, 72, 114, 135])
 def test_a_target_outside_the_span_of_close_columns_with_too_little_noise(dtype, seed):
     # Ever larger weights fit ever more, until the updates lose their digits.
     basis = np.exp(2j * np.pi * np.outer(np.linspace(0, 1, 30), np.linspace(0, 3, 100)))

@@ -114,15 +114,20 @@ class _Search:
             self.basis, self.y, self.projection, self.model, self.k, self.beta
         )
 
-    def confirm(self, active: Array, alpha: Array, score: float, n_scores: int, least: float) -> bool:
+    def confirm(
+        self, active: Array, alpha: Array, score: float, n_scores: int, least: float, busy: bool
+    ) -> bool:
         """Check from scratch that the steps since this earlier state gained about what they claimed.
 
         If not, the columns are too nearly dependent for the arithmetic: later additions must be less
-        so, and steps that lost are undone.
+        so, and steps that lost are undone. So too if a `busy` climb, which never ran out of steps to take,
+        went round in a circle.
         """
         claimed = self.score - score
         self.refresh_posterior()
-        if self.score - score >= claimed / 2 - least - 1e-12 * abs(score) and claimed > -least:
+        gained = self.score - score
+        circled = busy and gained < least
+        if gained >= claimed / 2 - least - 1e-12 * abs(score) and claimed > -least and not circled:
             return True
         self.resolved *= 30
         del self.scores[n_scores:]
@@ -131,7 +136,8 @@ class _Search:
         else:
             k = self.k = active.size
             self.active[:k], self.alpha[:k] = active, alpha
-            self.gram[:k] = self.basis[:, active].conj().T @ self.basis
+            for slot, column in enumerate(active):  # rounded as before, or the posterior could be far off
+                kernels.overlaps(self.basis, column, np.empty_like(self.y), self.gram[slot])
             self.refresh_posterior()
         return False
 
@@ -165,7 +171,7 @@ class _Search:
             change = coarse if rough else least * _FINE_SHARE
             # Where the climb above ran out of coarse steps, there are none left to look for.
             settled = (rough and moved < limit) or self.climb(least, change, budget, inner=True) < budget
-            if not self.confirm(*before, least):
+            if not self.confirm(*before, least, busy=moved == limit):
                 settled = False
                 if self.resolved > 1:
                     return False
