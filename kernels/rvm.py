@@ -276,6 +276,7 @@ def posterior(basis: Array, y: Array, projection: Array, model: tuple, k: int, b
 @kernel
 def _two_rows(root: Array, top: int, gram: Array, start: int, width: int, out: Array) -> None:
     """Set `out` to two rows of ``root @ gram`` from `top`, for `width` columns from `start`."""
+    # Two calls of `_combine` would load `gram` twice, and take about a quarter longer.
     last = min(top + 1, len(root) - 1)
     first, second = out[0, :width], out[1, :width]
     for m in range(width):

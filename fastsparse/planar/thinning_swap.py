@@ -5,7 +5,7 @@ import numpy as np
 from .thinning_anneal import Draft, Spacing, anneal_cost
 from .thinning_pair import Beams
 
-MOST_SWAPS = 600  # in one layout; with more, annealing uses the time better
+MOST_SWAPS = 600  # in one layout: a descent tries them all, and they grow as the square of the sites
 
 
 class Swaps:
